@@ -82,11 +82,11 @@ pub mod mutex;
 #[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
 pub mod once;
 #[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
-mod pool;
-#[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
 pub mod raw;
 #[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
 pub mod rwlock;
+#[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
+mod tables;
 #[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
 pub mod timed;
 

@@ -5,9 +5,9 @@ mod line;
 mod many;
 mod two;
 
-use super::Abortable;
-use super::flag::Flag;
 use crate::config::TWO_CPUS;
+use crate::raw::Abortable;
+use crate::raw::simple::flag::Flag;
 use crate::relax::{Spin, Wait};
 use crate::sync::Ordering::Relaxed;
 use crate::sync::{AtomicU8, machine};
@@ -63,7 +63,7 @@ const GRACE: u32 = 1024;
 /// On a microcontroller, or with `LOCALSPIN_CPUS` at most 2, the line has one place and takes far
 /// less code. Stopped waiters still block nobody, and a running one is overtaken at most twice once
 /// it has that place, as long as no more than two callers run at a time. For a microcontroller with
-/// more cores, set [`LOCALSPIN_CPUS`](super#queue-nodes).
+/// more cores, set [`LOCALSPIN_CPUS`](crate::raw#queue-nodes).
 #[repr(C, align(4))]
 pub struct Hybrid<W = Spin> {
     locked: Flag<W>,

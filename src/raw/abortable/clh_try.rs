@@ -1,0 +1,74 @@
+use super::entry::try_lock;
+use super::try_queue::{Listen, Queue, Status};
+use crate::raw::clh::tail::HeldAt;
+use crate::relax::{Spin, Wait};
+use crate::sync::AtomicUsize;
+use crate::sync::Ordering::Acquire;
+use crate::tables::pool::NodeId;
+use crate::wait::{Address, Limit, Waiter};
+
+/// The CLH lock with non-blocking timeout (Scott's CLH-NB try lock, PODC 2002).
+///
+/// A waiter that [gives up](crate::raw::Abortable) leaves its predecessor's name in its node and goes at
+/// once, even if its neighbours are stopped. Its successor frees the node and watches that
+/// predecessor instead. A caller that had to wait keeps a [pool node](crate::raw#queue-nodes) until it
+/// unlocks; a free lock has none.
+///
+/// - **Fairness:** first in, first out.
+/// - **Size:** 2 words.
+/// - **Spins on:** its predecessor's node, which is local given coherent caches.
+/// - **Atomics:** swap and compare-and-swap.
+/// - **A panic while waiting:** unwinds.
+///
+/// ```
+/// use lock_api::RawMutex;
+/// use localspin::raw::{Abortable, ClhTry};
+///
+/// let lock: ClhTry = ClhTry::new();
+/// let _held = lock.lock();
+/// assert!(lock.lock_unless(|| true).is_none());
+/// ```
+pub struct ClhTry<W = Spin> {
+    queue: Queue<OnPredecessor, W>,
+}
+
+/// The waiter reads the verdict where it is written.
+struct OnPredecessor;
+
+impl Listen for OnPredecessor {
+    #[inline]
+    fn look(_me: NodeId, predecessor: &AtomicUsize) -> Status {
+        // Acquire: pairs with the verdict in `retire`.
+        Status(predecessor.load(Acquire))
+    }
+
+    #[inline]
+    fn idle<W: Wait, L: Limit>(
+        _me: NodeId,
+        predecessor: &AtomicUsize,
+        seen: Status,
+        waiter: &mut Waiter<W, L>,
+    ) -> Result<(), L::Error> {
+        waiter.watch(predecessor, seen.0)
+    }
+
+    #[inline]
+    fn notify<W: Wait>(status: Address, _before: Status) {
+        W::wake(status);
+    }
+}
+
+impl<W: Wait> ClhTry<W> {
+    #[cold]
+    fn contend<L: Limit>(&self, waiter: Waiter<W, L>) -> Result<HeldAt, L::Error> {
+        self.queue.acquire(waiter)
+    }
+
+    #[inline]
+    fn release(&self, held: HeldAt) {
+        self.queue.release(held);
+    }
+}
+
+basics!(fifo ClhTry);
+try_lock!([W: Wait] ClhTry[W], HeldAt, {});

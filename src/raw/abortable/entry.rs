@@ -1,0 +1,81 @@
+//! What the queue locks that waiters can leave have in common: their way in, and their traits.
+
+use crate::raw::clh::tail::{HeldAt, Tail};
+use crate::relax::Wait;
+use crate::tables::pool::{self, NodeId};
+use crate::wait::{Limit, Waiter};
+
+impl Tail {
+    /// As [`try_acquire`](Self::try_acquire), but leaves a held lock's cache line shared.
+    #[inline]
+    pub(in crate::raw) fn test_and_acquire(&self) -> Option<HeldAt> {
+        if self.is_locked() { None } else { self.try_acquire() }
+    }
+
+    /// [`pool::claim_or`] within a limit: gives a node, or `None` on taking the lock without one.
+    #[inline]
+    pub(in crate::raw) fn claim_or_acquire<W: Wait, L: Limit>(
+        &self,
+        waiter: &mut Waiter<W, L>,
+    ) -> Result<Option<NodeId>, L::Error> {
+        while self.test_and_acquire().is_none() {
+            if let node @ Some(_) = pool::claim::<W>() {
+                return Ok(node);
+            }
+            waiter.poll(16)?;
+        }
+        Ok(None)
+    }
+}
+
+/// Implements `RawMutex` and `Abortable` for a lock with a field `queue`, whose `tail` is a
+/// [`Tail`], and the methods `contend(&self, Waiter) -> Result<Guard, _>` and
+/// `release(&self, Guard)`. Any other fields are given with their initial values.
+macro_rules! try_lock {
+    (
+        [$($parameters:tt)*] $lock:ident[$($arguments:tt)*], $guard:ty,
+        { $($field:ident: $init:expr),* }
+    ) => {
+        // SAFETY: the writes to the tail put callers in one order, and the lock passes along it to
+        // one caller at a time. Nodes are static and the lock holds no pointer.
+        unsafe impl<$($parameters)*> ::lock_api::RawMutex for $lock<$($arguments)*> {
+            const INIT: Self = Self { queue: Queue::new(), $($field: $init),* };
+
+            type Guard = $guard;
+
+            #[inline]
+            fn lock(&self) -> $guard {
+                self.try_lock().unwrap_or_else(|| {
+                    let Ok(guard) = self.contend($crate::wait::Waiter::new());
+                    guard
+                })
+            }
+
+            #[inline]
+            fn try_lock(&self) -> Option<$guard> {
+                self.queue.tail.test_and_acquire().map(<$guard>::from)
+            }
+
+            #[inline]
+            unsafe fn unlock(&self, guard: $guard) {
+                self.release(guard);
+            }
+
+            #[inline]
+            fn is_locked(&self) -> bool {
+                self.queue.tail.is_locked()
+            }
+        }
+
+        // SAFETY: a destructor gives up the waiter's place on an error or a panic, and passes on a
+        // lock that arrived in the meantime.
+        unsafe impl<$($parameters)*> $crate::raw::Abortable for $lock<$($arguments)*> {
+            #[inline]
+            fn lock_unless(&self, give_up: impl FnMut() -> bool) -> Option<$guard> {
+                let waiter = $crate::wait::Waiter::within($crate::wait::Unless(give_up));
+                ::lock_api::RawMutex::try_lock(self).or_else(|| self.contend(waiter).ok())
+            }
+        }
+    };
+}
+pub(in crate::raw) use try_lock;

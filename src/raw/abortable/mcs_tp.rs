@@ -1,0 +1,122 @@
+use super::entry::try_lock;
+use super::skip_queue::{Habits, Queue, Status};
+use crate::raw::clh::tail::{HeldAt, Place};
+use crate::relax::{Spin, Wait};
+use crate::sync::Ordering::Relaxed;
+use crate::tables::pool::NodeId;
+use crate::timed::Clock;
+use crate::timed::clock::{self, Reading};
+use crate::wait::{Limit, Waiter};
+use core::marker::PhantomData;
+
+/// The time-published MCS lock, MCS-TP (He, Scherer and Scott, HiPC 2005).
+///
+/// Each waiter keeps writing the time into its node. A releaser takes one whose time is more than
+/// `STALL_MICROS` old to be preempted, and skips it; that waiter rejoins when it next runs. Set the
+/// figure above the time that one look takes, hook and interrupts included. The clock `C` should
+/// read about the same on every CPU. A bad figure or clock costs speed and fairness, not exclusion.
+///
+/// Waiters can [give up](crate::raw::Abortable). A caller that had to wait keeps a
+/// [pool node](crate::raw#queue-nodes) until it unlocks. The paper's waiters also yield to a preempted
+/// holder; here that is the wait strategy's job.
+///
+/// - **Fairness:** first in, first out among running waiters. One that is often stopped can starve.
+/// - **Size:** 2 words.
+/// - **Spins on:** its own node. It never sleeps in `wfe`, and never blocks.
+/// - **Atomics:** swap and compare-and-swap.
+/// - **A panic while waiting:** unwinds. So does one in the clock during a release, which completes.
+///
+/// ```
+#[doc = include_str!("../../timed/example_clock.txt")]
+/// static COUNT: lock_api::Mutex<localspin::raw::McsTp<Timer>, u32> = lock_api::Mutex::new(0);
+///
+/// *COUNT.lock() += 1;
+/// assert_eq!(*COUNT.lock(), 1);
+/// ```
+pub struct McsTp<C, const STALL_MICROS: u32 = 20, W = Spin> {
+    queue: Queue<W>,
+    clock: PhantomData<fn() -> C>,
+}
+
+/// As much of the time as fits in a node's `word`.
+#[inline]
+fn now<C: Clock>() -> usize {
+    C::now().ticks() as usize
+}
+
+impl<C: Clock, const STALL_MICROS: u32, W: Wait> Habits<W> for McsTp<C, STALL_MICROS, W> {
+    fn first_word(&self) -> usize {
+        now::<C>()
+    }
+
+    fn idle<L: Limit>(
+        &self,
+        me: NodeId,
+        _seen: Status,
+        waiter: &mut Waiter<W, L>,
+    ) -> Result<(), L::Error> {
+        // Not at every look, which would fight the releaser for the cache line.
+        if !Recent::within::<C>(STALL_MICROS / 4).contains(me.word.load(Relaxed)) {
+            me.word.store(now::<C>(), Relaxed);
+        }
+        waiter.poll(1)
+    }
+}
+
+/// The published times that count as recent.
+#[derive(Clone, Copy)]
+struct Recent {
+    oldest: usize,
+    /// The bits of a time that mean something.
+    mask: usize,
+}
+
+impl Recent {
+    fn within<C: Clock>(micros: u32) -> Self {
+        let mask = clock::mask::<C>() as usize;
+        let ticks = C::ticks_per_second().saturating_mul(micros.into()).div_ceil(1_000_000);
+        // Half of the wrapping range counts as recent, and the present must be well inside it.
+        let ticks = ticks.min(mask as u64 / 4) as usize;
+        Self { oldest: now::<C>().wrapping_sub(ticks), mask }
+    }
+
+    fn contains(self, time: usize) -> bool {
+        time.wrapping_sub(self.oldest) & self.mask <= self.mask / 2
+    }
+}
+
+impl<C: Clock, const STALL_MICROS: u32, W: Wait> McsTp<C, STALL_MICROS, W> {
+    #[cold]
+    fn contend<L: Limit>(&self, mut waiter: Waiter<W, L>) -> Result<HeldAt, L::Error> {
+        self.queue.acquire(self, &mut waiter).map(|turn| HeldAt(turn.place))
+    }
+
+    #[inline]
+    fn release(&self, HeldAt(holder): HeldAt) {
+        /// Releases even if the clock panics, and then skips nobody.
+        struct Release<'a, W: Wait>(&'a Queue<W>, Place, Option<Recent>);
+
+        impl<W: Wait> Drop for Release<'_, W> {
+            #[inline]
+            fn drop(&mut self) {
+                let Self(queue, holder, recent) = *self;
+                queue.release(holder, 0, |waiter| {
+                    recent.is_none_or(|recent| recent.contains(waiter.word.load(Relaxed)))
+                });
+            }
+        }
+
+        let mut release = Release(&self.queue, holder, None);
+        // Anyone who links in after this test is running.
+        if self.queue.has_successor(holder) {
+            release.2 = Some(Recent::within::<C>(STALL_MICROS));
+        }
+        drop(release);
+    }
+}
+
+basics!([C: Clock, const STALL_MICROS: u32, W: Wait] McsTp[C, STALL_MICROS, W]);
+try_lock!(
+    [C: Clock, const STALL_MICROS: u32, W: Wait] McsTp[C, STALL_MICROS, W], HeldAt,
+    { clock: PhantomData }
+);

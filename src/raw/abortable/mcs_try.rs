@@ -1,0 +1,80 @@
+use super::entry::try_lock;
+use super::try_queue::{Listen, Queue, Status};
+use crate::raw::clh::tail::HeldAt;
+use crate::relax::{Spin, Wait};
+use crate::sync::AtomicUsize;
+use crate::sync::Ordering::{AcqRel, Relaxed};
+use crate::tables::pool::NodeId;
+use crate::wait::{self, Address, Limit, Waiter};
+
+/// The MCS lock with non-blocking timeout (after Scott's MCS-NB try lock, PODC 2002).
+///
+/// A waiter swaps its name into its predecessor's node and spins on its own. One that
+/// [gives up](crate::raw::Abortable) tells its successor and goes at once, even if its neighbours are
+/// stopped. The successor frees the node and links itself to the one before. A release never waits
+/// for a link either. A caller that had to wait keeps a [pool node](crate::raw#queue-nodes) until it
+/// unlocks; a free lock has none.
+///
+/// - **Fairness:** first in, first out.
+/// - **Size:** 2 words.
+/// - **Spins on:** its own node, with or without coherent caches.
+/// - **Atomics:** swap and compare-and-swap.
+/// - **A panic while waiting:** unwinds.
+///
+/// ```
+/// use lock_api::RawMutex;
+/// use localspin::raw::{Abortable, McsTry};
+///
+/// let lock: McsTry = McsTry::new();
+/// let _held = lock.lock();
+/// assert!(lock.lock_unless(|| true).is_none());
+/// ```
+pub struct McsTry<W = Spin> {
+    queue: Queue<OnOwnNode, W>,
+}
+
+/// The waiter spins on its own bell. Unlike the paper's signal, a ring says only "look again", so
+/// one that comes after the waiter has left needs no handshake to make it harmless.
+struct OnOwnNode;
+
+impl Listen for OnOwnNode {
+    #[inline]
+    fn look(me: NodeId, predecessor: &AtomicUsize) -> Status {
+        me.bell.store(false, Relaxed);
+        // AcqRel: pairs with the verdict in `retire`, whichever comes first.
+        Status(predecessor.swap(Status::watched_by(me).0, AcqRel))
+    }
+
+    #[inline]
+    fn idle<W: Wait, L: Limit>(
+        me: NodeId,
+        _predecessor: &AtomicUsize,
+        _seen: Status,
+        waiter: &mut Waiter<W, L>,
+    ) -> Result<(), L::Error> {
+        // The `look` that follows does the acquiring.
+        waiter.until(&me.bell, Relaxed, |rung| rung).map(drop)
+    }
+
+    #[inline]
+    fn notify<W: Wait>(_status: Address, before: Status) {
+        if let Some(successor) = before.watcher() {
+            wait::store::<W, _>(&successor.bell, true, Relaxed);
+        }
+    }
+}
+
+impl<W: Wait> McsTry<W> {
+    #[cold]
+    fn contend<L: Limit>(&self, waiter: Waiter<W, L>) -> Result<HeldAt, L::Error> {
+        self.queue.acquire(waiter)
+    }
+
+    #[inline]
+    fn release(&self, held: HeldAt) {
+        self.queue.release(held);
+    }
+}
+
+basics!(fifo McsTry);
+try_lock!([W: Wait] McsTry[W], HeldAt, {});

@@ -1,0 +1,135 @@
+use super::tail::{HeldAt, Place, Tail, tail_lock};
+use crate::relax::{Spin, Wait};
+use crate::sync::Ordering::{Acquire, Relaxed, Release};
+use crate::sync::{AtomicBool, AtomicUsize};
+use crate::wait::{self, Address, Waiter};
+use core::marker::PhantomData;
+
+/// In a grant word: no lock is on offer.
+const NO_GRANT: usize = 0;
+
+/// Hemlock (Dice and Kogan, SPAA 2021), with coherence traffic reduction.
+///
+/// A releaser writes the lock's address to its grant word, and waits for its successor to clear it.
+/// Both sides poll with read-modify-writes, so the line arrives ready for the write that follows.
+///
+/// The paper has one grant word for each thread. Guards here can change threads, so each
+/// acquisition keeps the word of a [pool node](crate::raw#queue-nodes) while it holds the lock.
+///
+/// - **Fairness:** first in, first out.
+/// - **Size:** 4 bytes.
+/// - **Spins on:** its predecessor's grant word, shared with that CPU alone. A release waits too.
+/// - **Atomics:** swap and compare-and-swap.
+/// - **A panic while waiting:** aborts.
+///
+/// ```
+/// static COUNT: lock_api::Mutex<localspin::raw::Hemlock, u32> = lock_api::Mutex::new(0);
+///
+/// *COUNT.lock() += 1;
+/// assert_eq!(*COUNT.lock(), 1);
+/// ```
+pub struct Hemlock<W = Spin> {
+    tail: Tail,
+    /// The grant of [`Place::Lock`].
+    granted: AtomicBool,
+    strategy: PhantomData<fn() -> W>,
+}
+
+/// [`Hemlock`] without coherence traffic reduction: both sides poll with loads, and so can sleep in
+/// `wfe`. Prefer it where a read-modify-write is a load-linked, store-conditional loop.
+///
+/// - **Fairness:** first in, first out.
+/// - **Size:** 4 bytes.
+/// - **Spins on:** its predecessor's grant word, shared with that CPU alone. A release waits too.
+/// - **Atomics:** swap and compare-and-swap.
+/// - **A panic while waiting:** aborts.
+///
+/// ```
+/// static COUNT: lock_api::Mutex<localspin::raw::HemlockPlain, u32> = lock_api::Mutex::new(0);
+///
+/// *COUNT.lock() += 1;
+/// assert_eq!(*COUNT.lock(), 1);
+/// ```
+pub struct HemlockPlain<W = Spin> {
+    tail: Tail,
+    /// The grant of [`Place::Lock`].
+    granted: AtomicBool,
+    strategy: PhantomData<fn() -> W>,
+}
+
+impl<W: Wait> Hemlock<W> {
+    #[cold]
+    fn take_grant(grant: &AtomicUsize, lock: usize) {
+        // Acquire: pairs with the offer in `hand_over`.
+        Self::poll_with(grant, || grant.compare_exchange(lock, NO_GRANT, Acquire, Relaxed));
+        W::wake(Address::of(grant));
+    }
+
+    #[cold]
+    fn await_receipt(grant: &AtomicUsize) {
+        // The paper adds zero, which compilers turn back into a load.
+        Self::poll_with(grant, || grant.compare_exchange(NO_GRANT, NO_GRANT, Relaxed, Relaxed));
+    }
+
+    fn poll_with(grant: &AtomicUsize, exchange: impl Fn() -> Result<usize, usize>) {
+        let mut waiter = Waiter::<W>::new();
+        wait::abort_on_unwind(|| {
+            while let Err(seen) = exchange() {
+                let Ok(()) = waiter.back_off(grant, seen, 1);
+            }
+        });
+    }
+}
+
+impl<W: Wait> HemlockPlain<W> {
+    #[cold]
+    fn take_grant(grant: &AtomicUsize, lock: usize) {
+        // Acquire: pairs with the offer in `hand_over`.
+        wait::in_line::<W, _>(grant, Acquire, |offered| offered == lock);
+        wait::store::<W, _>(grant, NO_GRANT, Relaxed);
+    }
+
+    #[cold]
+    fn await_receipt(grant: &AtomicUsize) {
+        wait::in_line::<W, _>(grant, Relaxed, |offered| offered == NO_GRANT);
+    }
+}
+
+macro_rules! hemlock {
+    ($lock:ident) => {
+        impl<W: Wait> $lock<W> {
+            #[inline]
+            fn acquire(&self) -> HeldAt {
+                let prepare = |node: &crate::tables::pool::Node| node.word.store(NO_GRANT, Relaxed);
+                self.tail.acquire::<W>(prepare, |_, predecessor| match predecessor {
+                    Place::Node(node) => Self::take_grant(&node.word, Address::of(self).0),
+                    Place::Lock => {
+                        // Acquire: pairs with `hand_over`.
+                        wait::in_line::<W, _>(&self.granted, Acquire, |granted| granted);
+                        self.granted.store(false, Relaxed);
+                    }
+                })
+            }
+
+            #[inline]
+            fn hand_over(&self, holder: Place) {
+                match holder {
+                    Place::Node(node) => {
+                        // Release: pairs with `take_grant`.
+                        wait::store::<W, _>(&node.word, Address::of(self).0, Release);
+                        Self::await_receipt(&node.word);
+                        node.free();
+                    }
+                    // No receipt here: the lock may be freed as soon as this is stored.
+                    // Release: pairs with `acquire`.
+                    Place::Lock => wait::store::<W, _>(&self.granted, true, Release),
+                }
+            }
+        }
+
+        tail_lock!($lock { granted: AtomicBool::new(false) });
+    };
+}
+
+hemlock!(Hemlock);
+hemlock!(HemlockPlain);

@@ -1,0 +1,79 @@
+use super::tail::{HeldAt, Place};
+use crate::raw::Clh;
+use crate::relax::{Spin, Wait};
+use crate::sync::AtomicU16;
+use crate::sync::Ordering::Relaxed;
+use lock_api::{GuardSend, RawMutex};
+
+/// The CLH lock with the standard interface (Scott, *Shared-Memory Synchronization*).
+///
+/// The lock remembers its holder's node in a `head` field, so the guard carries nothing. The
+/// [pool](crate::raw#queue-nodes) is the book's table of spare nodes for each thread.
+///
+/// - **Fairness:** first in, first out.
+/// - **Size:** 6 bytes.
+/// - **Spins on:** its predecessor's node, which is local given coherent caches.
+/// - **Atomics:** swap and compare-and-swap.
+/// - **A panic while waiting:** aborts.
+///
+/// ```
+/// static COUNT: lock_api::Mutex<localspin::raw::K42Clh, u32> = lock_api::Mutex::new(0);
+///
+/// *COUNT.lock() += 1;
+/// assert_eq!(*COUNT.lock(), 1);
+/// ```
+pub struct K42Clh<W = Spin> {
+    queue: Clh<W>,
+    /// The holder's place. Only the holder uses it, so the lock orders its accesses.
+    head: AtomicU16,
+}
+
+impl<W: Wait> K42Clh<W> {
+    #[inline]
+    fn remember(&self, HeldAt(place): HeldAt) -> GuardSend {
+        self.head.store(place.bits(), Relaxed);
+        GuardSend::new()
+    }
+}
+
+basics!(fifo K42Clh);
+
+// SAFETY: `Clh` excludes, and gets back from `head` the place it gave for this acquisition.
+unsafe impl<W: Wait> RawMutex for K42Clh<W> {
+    const INIT: Self = Self { queue: Clh::INIT, head: AtomicU16::new(0) };
+
+    type Guard = GuardSend;
+
+    #[inline]
+    fn lock(&self) -> GuardSend {
+        self.remember(self.queue.lock())
+    }
+
+    #[inline]
+    fn try_lock(&self) -> Option<GuardSend> {
+        self.queue.try_lock().map(|held| self.remember(held))
+    }
+
+    #[inline]
+    unsafe fn unlock(&self, _guard: GuardSend) {
+        if let Some(head) = Place::from_bits(self.head.load(Relaxed)) {
+            // SAFETY: the caller holds the lock, and `remember` stored its place.
+            unsafe { self.queue.unlock(HeldAt(head)) }
+        }
+    }
+
+    #[inline]
+    fn is_locked(&self) -> bool {
+        self.queue.is_locked()
+    }
+}
+
+impl<W: Wait> crate::raw::DetectsWaiters for K42Clh<W> {
+    type Strategy = W;
+
+    #[inline]
+    fn has_waiters(&self, _held: &GuardSend) -> bool {
+        Place::from_bits(self.head.load(Relaxed))
+            .is_some_and(|head| self.queue.has_waiters(&HeldAt(head)))
+    }
+}

@@ -1,0 +1,80 @@
+use super::tail::{HeldAt, Place, Tail, tail_lock};
+use crate::relax::{Spin, Wait};
+use crate::sync::AtomicU16;
+use crate::sync::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use crate::tables::pool::{NO_NODE, NodeId};
+use crate::wait;
+use core::marker::PhantomData;
+
+/// In a request word: its owner has released the lock.
+const GRANTED: u16 = u16::MAX;
+
+/// The CLH lock for machines without cache coherence (Craig, 1993).
+///
+/// A waiter swaps its own node's name into its predecessor's request word, and a releaser swaps in
+/// a grant. Whichever comes second learns of the other, so nobody polls remote memory. It keeps a
+/// [pool node](crate::raw#queue-nodes) while held.
+///
+/// - **Fairness:** first in, first out.
+/// - **Size:** 4 bytes.
+/// - **Spins on:** its own node, with or without coherent caches.
+/// - **Atomics:** swap and compare-and-swap.
+/// - **A panic while waiting:** aborts.
+///
+/// ```
+/// static COUNT: lock_api::Mutex<localspin::raw::ClhNcc, u32> = lock_api::Mutex::new(0);
+///
+/// *COUNT.lock() += 1;
+/// assert_eq!(*COUNT.lock(), 1);
+/// ```
+pub struct ClhNcc<W = Spin> {
+    tail: Tail,
+    /// The request word of [`Place::Lock`].
+    request: AtomicU16,
+    strategy: PhantomData<fn() -> W>,
+}
+
+impl<W: Wait> ClhNcc<W> {
+    /// Holds [`NO_NODE`], then the successor's node or [`GRANTED`].
+    #[inline]
+    fn request(&self, place: Place) -> &AtomicU16 {
+        match place {
+            Place::Node(node) => &node.node().link,
+            Place::Lock => &self.request,
+        }
+    }
+
+    #[inline]
+    fn acquire(&self) -> HeldAt {
+        self.tail.acquire::<W>(
+            |node| node.link.store(NO_NODE, Relaxed),
+            |node, predecessor| self.wait_for(node, predecessor),
+        )
+    }
+
+    #[cold]
+    fn wait_for(&self, node: NodeId, predecessor: Place) {
+        node.flag.store(false, Relaxed);
+        // AcqRel: pairs with the swap in `hand_over`, whichever comes first.
+        if self.request(predecessor).swap(node.bits(), AcqRel) != GRANTED {
+            // Acquire: pairs with the store in `hand_over`.
+            wait::in_line::<W, _>(&node.flag, Acquire, |granted| granted);
+        }
+        match predecessor {
+            Place::Node(node) => node.free(),
+            Place::Lock => self.request.store(NO_NODE, Relaxed),
+        }
+    }
+
+    #[inline]
+    fn hand_over(&self, holder: Place) {
+        // Release: this is the handover if the successor has yet to swap. Acquire: if it has, our
+        // store must land after it cleared its flag. Both pair with the swap in `wait_for`.
+        if let Some(successor) = NodeId::from_bits(self.request(holder).swap(GRANTED, AcqRel)) {
+            // Release: pairs with the wait in `wait_for`.
+            wait::store::<W, _>(&successor.flag, true, Release);
+        }
+    }
+}
+
+tail_lock!(ClhNcc { request: AtomicU16::new(NO_NODE) });

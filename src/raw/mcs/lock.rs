@@ -1,0 +1,114 @@
+use super::queue::Queue;
+use crate::relax::{Spin, Wait};
+use crate::tables::McsNode;
+use crate::tables::pool::{self, NodeId};
+use lock_api::RawMutex;
+
+/// The MCS queue lock (Mellor-Crummey and Scott, ACM TOCS 1991).
+///
+/// `lock` keeps a [pool node](crate::raw#queue-nodes) until the unlock. [`with_node`](Self::with_node)
+/// uses the caller's own and is faster; the two may be mixed on one lock.
+///
+/// - **Fairness:** first in, first out.
+/// - **Size:** 2 words.
+/// - **Spins on:** its own node, with or without coherent caches.
+/// - **Atomics:** swap and compare-and-swap.
+/// - **A panic while waiting:** aborts.
+///
+/// ```
+/// static COUNT: lock_api::Mutex<localspin::raw::Mcs, u32> = lock_api::Mutex::new(0);
+///
+/// *COUNT.lock() += 1;
+/// assert_eq!(*COUNT.lock(), 1);
+/// ```
+pub struct Mcs<W = Spin> {
+    pub(in crate::raw) queue: Queue<W>,
+}
+
+/// The pool node that the lock is held with, if any.
+#[derive(Debug)]
+pub struct HeldWith(pub(in crate::raw) Option<NodeId>);
+
+impl<W: Wait> Mcs<W> {
+    /// Runs `section` with the lock held, queueing on `node`.
+    ///
+    /// This takes a closure because a guard could be forgotten with the node still in the queue.
+    /// The lock is released if `section` panics.
+    ///
+    /// ```
+    /// use localspin::raw::{Mcs, McsNode};
+    ///
+    /// static UART: Mcs = Mcs::new();
+    /// UART.with_node(&mut McsNode::new(), || println!("one CPU at a time"));
+    /// ```
+    #[inline]
+    pub fn with_node<T>(&self, node: &mut McsNode, section: impl FnOnce() -> T) -> T {
+        struct Release<'a, W: Wait>(&'a Queue<W>, &'a McsNode);
+
+        impl<W: Wait> Drop for Release<'_, W> {
+            #[inline]
+            fn drop(&mut self) {
+                // SAFETY: made only once the lock is held with this node.
+                unsafe { self.0.release(self.1) }
+            }
+        }
+
+        // SAFETY: we borrow the node exclusively, and `Release` takes it out of the queue on every
+        // way out of this function.
+        unsafe { self.queue.acquire(node) };
+        let _release = Release(&self.queue, node);
+        section()
+    }
+}
+
+basics!(fifo Mcs);
+
+// SAFETY: the writes to the tail put callers in one order, and each is let in by the one before it.
+// Pool nodes are static, so a forgotten guard leaves nothing dangling.
+unsafe impl<W: Wait> RawMutex for Mcs<W> {
+    const INIT: Self = Self { queue: Queue::new() };
+
+    type Guard = HeldWith;
+
+    #[inline]
+    fn lock(&self) -> HeldWith {
+        let node = pool::claim_or::<W>(|| self.queue.try_acquire());
+        if let Some(node) = node {
+            // SAFETY: the node is static, and ours until `unlock` frees it.
+            unsafe { self.queue.acquire(&node.mcs) }
+        }
+        HeldWith(node)
+    }
+
+    #[inline]
+    fn try_lock(&self) -> Option<HeldWith> {
+        self.queue.try_acquire().then_some(HeldWith(None))
+    }
+
+    #[inline]
+    unsafe fn unlock(&self, HeldWith(node): HeldWith) {
+        match node {
+            Some(node) => {
+                // SAFETY: the caller holds the lock, with this node.
+                unsafe { self.queue.release(&node.mcs) };
+                node.free();
+            }
+            // SAFETY: the caller holds the lock, without a node.
+            None => unsafe { self.queue.release_nodeless() },
+        }
+    }
+
+    #[inline]
+    fn is_locked(&self) -> bool {
+        self.queue.is_locked()
+    }
+}
+
+impl<W: Wait> crate::raw::DetectsWaiters for Mcs<W> {
+    type Strategy = W;
+
+    #[inline]
+    fn has_waiters(&self, HeldWith(node): &HeldWith) -> bool {
+        self.queue.has_waiters(node.map(|node| &node.node().mcs))
+    }
+}

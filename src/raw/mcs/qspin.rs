@@ -1,0 +1,149 @@
+//! ```text
+//! (tail, pending, locked)
+//!
+//! (0,0,0) --lock--> (0,0,1) --2nd caller--> (0,1,1) --3rd caller--> (n,1,1)
+//!    ^                | ^                      |                       |  unlock; the pending
+//!    +-----unlock-----+ +-- unlock; pending ---+                       v  waiter goes in
+//!                       |   waiter goes in                          (n,0,1) <-+ unlock; the head
+//!                       +------ unlock; the last waiter goes in -------+------+ goes in
+//! ```
+//!
+//! Rust forbids racing atomics of different widths, so the three fields cannot also be one word.
+//! Exclusion therefore rests on `locked` alone, and the other two only keep the order: each stays
+//! set until its waiter has the lock, and a newcomer that sees either one stands back.
+
+use crate::raw::simple::flag::Flag;
+use crate::relax::{Spin, Wait};
+use crate::sync::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use crate::sync::{AtomicBool, AtomicU16, machine};
+use crate::tables::pool::{self, NO_NODE, NodeId};
+use crate::wait::{self, Waiter, patience};
+use lock_api::{GuardSend, RawMutex};
+
+/// How many looks a newcomer gives the pending waiter to go in, so as to take its place.
+const HANDOVER_LOOKS: u32 = patience(32);
+
+/// A queued spin lock in 4 bytes, after the design by Long and Zijlstra as Scott describes it.
+///
+/// The first waiter sets a pending flag and needs no node. Later ones form an MCS queue of
+/// [pool nodes](crate::raw#queue-nodes), named by index, and give them back before `lock` returns. An
+/// interrupt handler that waits for a second lock takes its CPU's next node. Unlocking is one store.
+///
+/// - **Fairness:** first in, first out.
+/// - **Size:** 4 bytes.
+/// - **Spins on:** the lock for the first two waiters, its own node for the rest.
+/// - **Atomics:** swap and compare-and-swap.
+/// - **A panic while waiting:** aborts.
+///
+/// ```
+/// static COUNT: lock_api::Mutex<localspin::raw::QSpin, u32> = lock_api::Mutex::new(0);
+///
+/// *COUNT.lock() += 1;
+/// assert_eq!(*COUNT.lock(), 1);
+/// ```
+#[repr(C, align(4))]
+pub struct QSpin<W = Spin> {
+    locked: Flag<W>,
+    pending: AtomicBool,
+    tail: AtomicU16,
+}
+
+impl<W: Wait> QSpin<W> {
+    #[inline]
+    fn has_queue(&self) -> bool {
+        self.tail.load(Relaxed) != NO_NODE
+    }
+
+    #[inline]
+    fn has_waiters(&self) -> bool {
+        self.has_queue() || self.pending.load(Relaxed)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn contend(&self) {
+        if self.become_pending() {
+            self.go_in();
+            wait::store::<W, _>(&self.pending, false, Relaxed);
+        } else if let Some(node) = pool::claim_or::<W>(|| self.locked.test_and_take()) {
+            self.reach_head(node);
+            wait::in_line::<W, _>(&self.pending, Relaxed, |pending| !pending);
+            self.go_in();
+            self.leave_queue(node);
+        }
+    }
+
+    fn become_pending(&self) -> bool {
+        // With two CPUs, the other one is usually pending and about to go in. Waiting for that
+        // keeps both out of the queue.
+        let vacant_or_queue = |pending: bool| !pending || self.has_queue();
+        let Ok(seen) =
+            Waiter::<W>::new().briefly(&self.pending, Relaxed, HANDOVER_LOOKS, vacant_or_queue);
+        seen.is_some() && !self.has_queue() && !self.pending.swap(true, Relaxed)
+    }
+
+    fn go_in(&self) {
+        let Ok(()) = wait::abort_on_unwind(|| self.locked.take_when_clear(&mut Waiter::<W>::new()));
+    }
+
+    fn reach_head(&self, node: NodeId) {
+        node.link.store(NO_NODE, Relaxed);
+        node.flag.store(false, Relaxed);
+        // Release and Acquire pair with each other: a successor's link lands after the reset above.
+        if let Some(predecessor) = NodeId::from_bits(self.tail.swap(node.bits(), AcqRel)) {
+            // Release: pairs with `leave_queue`, whose signal must land after the reset above.
+            wait::store::<W, _>(&predecessor.link, node.bits(), Release);
+            // Relaxed: the signal carries no data. `go_in` does the acquiring.
+            wait::in_line::<W, _>(&node.flag, Relaxed, |is_head| is_head);
+        }
+    }
+
+    /// Called with the lock held: makes the next waiter the head, or empties the queue.
+    fn leave_queue(&self, node: NodeId) {
+        if self.tail.compare_exchange(node.bits(), NO_NODE, Relaxed, Relaxed).is_err() {
+            // Acquire: pairs with the link in `reach_head`.
+            let link = wait::in_line::<W, _>(&node.link, Acquire, |link| link != NO_NODE);
+            if let Some(successor) = NodeId::from_bits(link) {
+                wait::store::<W, _>(&successor.flag, true, Relaxed);
+            }
+        }
+        node.free();
+    }
+}
+
+basics!(fifo QSpin);
+
+// SAFETY: every way in sets `locked` with `Flag::take`, and only `unlock` clears it.
+unsafe impl<W: Wait> RawMutex for QSpin<W> {
+    const INIT: Self = Self {
+        locked: Flag::new(),
+        pending: AtomicBool::new(false),
+        tail: AtomicU16::new(NO_NODE),
+    };
+
+    type Guard = GuardSend;
+
+    #[inline]
+    fn lock(&self) -> GuardSend {
+        machine::prefetch_for_write(self);
+        if self.has_waiters() || !self.locked.take() {
+            self.contend();
+        }
+        GuardSend::new()
+    }
+
+    #[inline]
+    fn try_lock(&self) -> Option<GuardSend> {
+        (!self.has_waiters() && self.locked.take()).then(GuardSend::new)
+    }
+
+    #[inline]
+    unsafe fn unlock(&self, _guard: GuardSend) {
+        self.locked.clear();
+    }
+
+    #[inline]
+    fn is_locked(&self) -> bool {
+        self.locked.is_set() || self.has_waiters()
+    }
+}

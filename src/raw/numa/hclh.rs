@@ -1,0 +1,122 @@
+//! ```text
+//! global queue:   holder <- a1 <- a2 <- a3* <- b1 <- b2* <- tail      * the tail when spliced
+//! socket a:       a4 <- a5 <- tail                                    a4 is the master
+//! ```
+//!
+//! Two things differ from the paper.
+//!
+//! A master empties the local queue as it splices it, so the next master is whoever finds that queue
+//! empty. The paper leaves the spliced tail there, which would keep a pool node in an idle lock, and
+//! has two CPUs watch one node.
+//!
+//! The paper's master waits a tuned time for its queue to grow. Here it waits until its socket's
+//! last batch has reached the lock. It would have stood behind that batch anyway, and the delay fits
+//! any length of section.
+
+use super::sockets::{PerSocket, per_socket};
+use crate::raw::Clh;
+use crate::raw::clh::tail::{HeldAt, Place, Tail};
+use crate::relax::{Spin, Wait};
+use crate::sync::AtomicBool;
+use crate::sync::Ordering::Relaxed;
+use crate::tables::pool::{self, NodeId};
+use crate::wait;
+use lock_api::RawMutex;
+
+/// In a node's `word`: its successor, if it gets one, comes through the global tail.
+const TAIL_WHEN_SPLICED: usize = 1;
+
+/// The hierarchical CLH lock (Luchangco, Nussbaum and Shavit, Euro-Par 2006).
+///
+/// Waiters form a CLH queue on each of `SOCKETS` sockets. The first, the master, splices the whole
+/// queue into a global one, so neighbours hold the lock one after another. The socket comes from
+/// `W`, which should be a [`Kernel`](crate::kernel::Kernel). It keeps a
+/// [pool node](crate::raw#queue-nodes) while held.
+///
+/// - **Fairness:** first in, first out within a socket, and among the sockets' batches.
+/// - **Size:** `SOCKETS + 1` cache lines.
+/// - **Spins on:** its predecessor's node; a master first spins on its socket's line.
+/// - **Atomics:** swap and compare-and-swap.
+/// - **A panic while waiting:** aborts.
+///
+/// ```
+/// static COUNT: lock_api::Mutex<localspin::raw::Hclh, u32> = lock_api::Mutex::new(0);
+///
+/// *COUNT.lock() += 1;
+/// assert_eq!(*COUNT.lock(), 1);
+/// ```
+pub struct Hclh<const SOCKETS: usize = 4, W = Spin> {
+    global: Clh<W>,
+    sockets: PerSocket<Socket, SOCKETS>,
+}
+
+struct Socket {
+    queue: Tail,
+    /// A batch from this socket has yet to reach the lock. It only paces the masters.
+    batch_waits: AtomicBool,
+}
+
+impl<const SOCKETS: usize, W: Wait> Hclh<SOCKETS, W> {
+    /// Takes the lock as the master of `socket`, whose queue starts with `node`.
+    fn splice(&self, socket: &Socket, node: NodeId) {
+        wait::in_line::<W, _>(&socket.batch_waits, Relaxed, |waits| !waits);
+        socket.batch_waits.store(true, Relaxed);
+        let last = socket.queue.detach().unwrap_or(node);
+        // Its owner reads this with the lock held, which is after we have held it.
+        last.word.store(TAIL_WHEN_SPLICED, Relaxed);
+        if let Some(predecessor) = self.global.tail.append(last) {
+            self.global.wait_for(predecessor);
+        }
+        wait::store::<W, _>(&socket.batch_waits, false, Relaxed);
+    }
+}
+
+basics!(Hclh<const SOCKETS>);
+
+// SAFETY: a splice makes a local queue part of the global one, which is a `Clh`'s. Until then its
+// master releases nothing, so nobody in it can go in.
+unsafe impl<const SOCKETS: usize, W: Wait> RawMutex for Hclh<SOCKETS, W> {
+    const INIT: Self = Self {
+        global: Clh::INIT,
+        sockets: per_socket!(Socket { queue: Tail::new(), batch_waits: AtomicBool::new(false) }),
+    };
+
+    type Guard = HeldAt;
+
+    #[inline]
+    fn lock(&self) -> HeldAt {
+        let socket = self.sockets.get(self.sockets.index::<W>());
+        let Some(node) = pool::claim_or::<W>(|| self.try_lock().is_some()) else {
+            return HeldAt(Place::Lock);
+        };
+        Clh::<W>::prepare(&node);
+        node.word.store(0, Relaxed);
+        match socket.queue.append(node) {
+            Some(predecessor) => self.global.wait_for(predecessor),
+            None => self.splice(socket, node),
+        }
+        HeldAt(Place::Node(node))
+    }
+
+    #[inline]
+    fn try_lock(&self) -> Option<HeldAt> {
+        self.global.try_lock()
+    }
+
+    #[inline]
+    unsafe fn unlock(&self, held: HeldAt) {
+        match held.0 {
+            // Inside a batch there is a successor, so the global tail can stay where it is cached.
+            Place::Node(node) if node.word.load(Relaxed) != TAIL_WHEN_SPLICED => {
+                self.global.hand_over(held.0);
+            }
+            // SAFETY: the caller holds the global queue's lock from this place.
+            _ => unsafe { self.global.unlock(held) },
+        }
+    }
+
+    #[inline]
+    fn is_locked(&self) -> bool {
+        self.global.is_locked()
+    }
+}

@@ -1,0 +1,153 @@
+use super::sockets::{PerSocket, per_socket};
+use crate::raw::abortable::entry::try_lock;
+use crate::raw::abortable::skip_queue::{Habits, Queue, Status, Turn};
+use crate::raw::clh::tail::{HeldAt, Place};
+use crate::relax::{Spin, Wait};
+use crate::sync::AtomicU16;
+use crate::sync::Ordering::Relaxed;
+use crate::tables::pool::{NO_NODE, NodeId};
+use crate::wait::{Limit, Waiter};
+use core::mem;
+
+/// The hierarchical MCS lock with timeout, HMCS-T (Chabbi, Amer, Wen and Liu, PPoPP 2017), in two
+/// levels.
+///
+/// Callers queue by [socket](crate::kernel::Kernel::socket), and the first of each socket queues at
+/// the root. A holder passes both levels to a waiter on its own socket, up to `HANDOVERS` (at most
+/// 255) times in a row. Sockets beyond `SOCKETS` share queues.
+///
+/// A waiter that [gives up](crate::raw::Abortable) waits for nobody. It marks its node as abandoned and,
+/// if it had reached the root, lets the next waiter of its socket take over its place there. A
+/// later attempt resumes an abandoned node, and a release frees those it passes. A caller that had
+/// to wait keeps up to two [pool nodes](crate::raw#queue-nodes) until it unlocks.
+///
+/// - **Fairness:** first in, first out within a socket and among sockets, but for resumed places.
+/// - **Size:** a cache line for each socket, and one more.
+/// - **Spins on:** its own node.
+/// - **Atomics:** swap and compare-and-swap.
+/// - **A panic while waiting:** unwinds.
+///
+/// ```
+/// use lock_api::RawMutex;
+/// use localspin::raw::{Abortable, HmcsT};
+///
+/// let lock: HmcsT = HmcsT::new();
+/// let _held = lock.lock();
+/// assert!(lock.lock_unless(|| true).is_none());
+/// ```
+pub struct HmcsT<const SOCKETS: usize = 4, const HANDOVERS: u16 = 64, W = Spin> {
+    /// The root.
+    queue: Queue<W>,
+    /// The place from which a socket holds the root. Only holders use it.
+    root_place: AtomicU16,
+    sockets: PerSocket<Socket<W>, SOCKETS>,
+}
+
+/// Its queue's message counts the handovers since the socket took the root. As in the paper, one
+/// value, [`ACQUIRE_PARENT`], says that the root is not included.
+struct Socket<W> {
+    queue: Queue<W>,
+    /// The node on which the socket last waited at the root. Only the holder of `queue` uses it.
+    at_root: AtomicU16,
+}
+
+const ACQUIRE_PARENT: u8 = 0;
+
+/// The holder's socket and its turn there. Whoever finds the root free has neither.
+///
+/// The socket is remembered, since the next hint may differ.
+#[derive(Debug)]
+pub struct HeldInSocket(Option<(usize, Turn)>);
+
+impl From<HeldAt> for HeldInSocket {
+    #[inline]
+    fn from(_root: HeldAt) -> Self {
+        Self(None)
+    }
+}
+
+// A waiter in a socket's queue.
+impl<const SOCKETS: usize, const HANDOVERS: u16, W: Wait> Habits<W>
+    for HmcsT<SOCKETS, HANDOVERS, W>
+{
+    fn decline(&self, local: &Queue<W>, turn: Turn) {
+        let passed = local.release(turn.place, turn.message, |_| true);
+        if !passed && turn.message != ACQUIRE_PARENT {
+            self.release_root();
+        }
+    }
+}
+
+/// The holder of a socket's queue, waiting at the root. Dropping it passes that job on.
+struct Delegate<'a, W: Wait>(&'a Socket<W>, Place);
+
+impl<W: Wait> Habits<W> for Delegate<'_, W> {
+    fn former_node(&self) -> Option<NodeId> {
+        NodeId::from_bits(self.0.at_root.load(Relaxed))
+    }
+
+    fn idle<L: Limit>(
+        &self,
+        me: NodeId,
+        seen: Status,
+        waiter: &mut Waiter<W, L>,
+    ) -> Result<(), L::Error> {
+        if self.former_node() != Some(me) {
+            self.0.at_root.store(me.bits(), Relaxed);
+        }
+        waiter.watch(&me.status, seen.0)
+    }
+}
+
+impl<W: Wait> Drop for Delegate<'_, W> {
+    fn drop(&mut self) {
+        self.0.queue.release(self.1, ACQUIRE_PARENT, |_| true);
+    }
+}
+
+impl<const SOCKETS: usize, const HANDOVERS: u16, W: Wait> HmcsT<SOCKETS, HANDOVERS, W> {
+    #[cold]
+    fn contend<L: Limit>(&self, mut waiter: Waiter<W, L>) -> Result<HeldInSocket, L::Error> {
+        let index = self.sockets.index::<W>();
+        let socket = self.sockets.get(index);
+        let turn = socket.queue.acquire(self, &mut waiter)?;
+        if turn.message == ACQUIRE_PARENT {
+            let delegate = Delegate(socket, turn.place);
+            let root = self.queue.acquire(&delegate, &mut waiter)?;
+            mem::forget(delegate);
+            self.root_place.store(root.place.bits(), Relaxed);
+        }
+        Ok(HeldInSocket(Some((index, turn))))
+    }
+
+    /// The paper releases the root first. Here it goes last, since the lock may be freed as soon as
+    /// it has: the socket's next delegate queues on another node, and need not wait for ours.
+    #[inline]
+    fn release(&self, HeldInSocket(local): HeldInSocket) {
+        let Some((index, Turn { place, message: handovers })) = local else {
+            self.queue.release(Place::Lock, 0, |_| true);
+            return;
+        };
+        const { assert!(HANDOVERS <= u8::MAX as u16, "HmcsT's HANDOVERS must be at most 255") };
+        let message = if u16::from(handovers) < HANDOVERS { handovers + 1 } else { ACQUIRE_PARENT };
+        let passed = self.sockets.get(index).queue.release(place, message, |_| true);
+        if !passed || message == ACQUIRE_PARENT {
+            self.release_root();
+        }
+    }
+
+    fn release_root(&self) {
+        if let Some(place) = Place::from_bits(self.root_place.load(Relaxed)) {
+            self.queue.release(place, 0, |_| true);
+        }
+    }
+}
+
+basics!([const SOCKETS: usize, const HANDOVERS: u16, W: Wait] HmcsT[SOCKETS, HANDOVERS, W]);
+try_lock!(
+    [const SOCKETS: usize, const HANDOVERS: u16, W: Wait] HmcsT[SOCKETS, HANDOVERS, W], HeldInSocket,
+    {
+        root_place: AtomicU16::new(NO_NODE),
+        sockets: per_socket!(Socket { queue: Queue::new(), at_root: AtomicU16::new(NO_NODE) })
+    }
+);
