@@ -1,6 +1,6 @@
 //! `spin`'s names at the crate root. They fix the relax strategy, so that `new` needs no annotation.
 
-use crate::{lazylock, mutex, once, rwlock};
+use crate::{barrier, lazylock, mutex, once, rwlock};
 
 pub use mutex::MutexGuard;
 pub use rwlock::RwLockReadGuard;
@@ -67,3 +67,10 @@ pub type LazyLock<T, F = fn() -> T> = lazylock::LazyLock<T, F>;
 /// assert_eq!(*ANSWER, 42);
 /// ```
 pub type Lazy<T, F = fn() -> T> = LazyLock<T, F>;
+
+/// [`barrier::Barrier`] with the default wait strategy, so that `Barrier::new` needs no annotation.
+///
+/// ```
+/// assert!(localspin::Barrier::new(1).wait().is_leader());
+/// ```
+pub type Barrier = barrier::Barrier;

@@ -1,7 +1,6 @@
 //! What the data-holding locks and their guards share.
 
 /// Writes a lock's `Debug` text, given its value if that could be had without waiting.
-#[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
 pub(crate) fn describe<T: ?Sized + core::fmt::Debug>(
     f: &mut core::fmt::Formatter<'_>,
     name: &str,

@@ -49,15 +49,40 @@
 #[cfg(any(feature = "std", test))]
 extern crate std;
 
-#[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
-mod aliases;
+// `with_cas!` compiles the items in it only where there is compare-and-swap, real or emulated.
+cfg_if::cfg_if! {
+    if #[cfg(any(target_has_atomic = "ptr", feature = "cas"))] {
+        macro_rules! with_cas {
+            ($($item:tt)*) => { $($item)* };
+        }
+
+        mod aliases;
+        mod clock;
+        mod heavy_fence;
+        mod tables;
+
+        pub mod biased;
+        pub mod lazy;
+        pub mod lazylock;
+        pub mod mutex;
+        pub mod once;
+        pub mod raw;
+        pub mod rwlock;
+        pub mod timed;
+
+        pub use aliases::*;
+    } else {
+        macro_rules! with_cas {
+            ($($item:tt)*) => {};
+        }
+    }
+}
+
 #[cfg(not(localspin_model))]
 #[path = "../arch/mod.rs"]
 mod arch;
 mod config;
 mod guard;
-#[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
-mod heavy_fence;
 mod layer;
 mod sync;
 mod wait;
@@ -66,41 +91,11 @@ pub mod barrier;
 pub mod diagnostics;
 pub mod irq;
 pub mod kernel;
-pub mod relax;
-pub mod two_party;
-
-#[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
-pub mod biased;
-#[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
-pub mod lazy;
-#[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
-pub mod lazylock;
 #[cfg(feature = "lock_api")]
 pub mod lock_api;
-#[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
-pub mod mutex;
-#[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
-pub mod once;
-#[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
-pub mod raw;
-#[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
-pub mod rwlock;
-#[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
-mod tables;
-#[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
-pub mod timed;
+pub mod relax;
+pub mod two_party;
 
 #[cfg(feature = "std")]
 pub use relax::Yield;
 pub use relax::{RelaxStrategy, Spin};
-
-#[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
-pub use aliases::*;
-
-/// [`barrier::Barrier`] with the default wait strategy, so that `Barrier::new` needs no annotation.
-///
-/// ```
-/// assert!(localspin::Barrier::new(1).wait().is_leader());
-/// ```
-#[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
-pub type Barrier = barrier::Barrier;

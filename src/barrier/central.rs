@@ -1,7 +1,7 @@
 use super::fuzzy::Halves;
 use super::seated::{Algorithm, HasSeats, seated};
 use super::seats::{Place, SeatsFor};
-use super::{BarrierWaitResult, Participant, lone};
+use super::{BarrierWaitResult, Participant, lone_waiter};
 use crate::config::{MICROCONTROLLER, Padded};
 use crate::relax::{Spin, Wait};
 use crate::sync::AtomicUsize;
@@ -114,7 +114,7 @@ impl<const N: usize, W: Wait> CentralWith<N, W> {
     pub fn enroll(&self) -> Option<Participant<'_, Self>> {
         let place = self.seats().take_spare::<W>()?;
         loop {
-            let open = wait::in_line::<W, _>(&*self.state, Relaxed, |state| {
+            let open = wait::in_queue::<W, _>(&*self.state, Relaxed, |state| {
                 !State(state).is_full(place.participants)
             });
             let grown = open.wrapping_add(State::MEMBER);
@@ -143,7 +143,9 @@ impl<const N: usize, W: Wait> Participant<'_, CentralWith<N, W>> {
     /// have begun. They see what the caller wrote once they leave that episode.
     pub fn leave(self) {
         let Self { barrier, place } = *ManuallyDrop::new(self);
-        barrier.seats().retire::<W>(place, || _ = barrier.count(State::MEMBER.wrapping_neg(), place));
+        barrier
+            .seats()
+            .retire::<W>(place, || _ = barrier.count(State::MEMBER.wrapping_neg(), place));
     }
 }
 
@@ -165,10 +167,10 @@ impl<const N: usize, W: Wait> Halves for CentralWith<N, W> {
                 // Acquire: as below. The word never has this value, so the exchange fails.
                 let look =
                     || self.state.compare_exchange(State::NEVER, State::NEVER, Relaxed, Acquire);
-                lone::until::<W, _>(&*self.state, look, reversed);
+                lone_waiter::until::<W, _>(&*self.state, look, reversed);
             }),
             // Acquire: pairs with the store in `count`.
-            _ => _ = wait::in_line::<W, _>(&*self.state, Acquire, reversed),
+            _ => _ = wait::in_queue::<W, _>(&*self.state, Acquire, reversed),
         }
         // Not the last to arrive, since an episode that ends with a `leave` would have no leader.
         BarrierWaitResult { leader: before.arrivals() == 0 }

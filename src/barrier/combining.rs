@@ -16,7 +16,7 @@ use core::marker::PhantomData;
 ///
 /// - **Signals:** linear in the number of participants `P`, `O(FAN_IN * log P)` on the critical path.
 /// - **Size:** a cache line and a byte for each seat.
-/// - **Spins on:** a line shared with its group, given coherent caches.
+/// - **Spins on:** a cache line shared with its group, given coherent caches.
 /// - **Atomics:** fetch-and-add.
 /// - **Leader:** the last to reach the root.
 ///

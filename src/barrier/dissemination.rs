@@ -14,7 +14,7 @@ use core::marker::PhantomData;
 ///
 /// - **Signals:** `P * ceil(log2 P)` for `P` participants, `ceil(log2 P)` on the critical path.
 /// - **Size:** a cache line and a byte for each seat.
-/// - **Spins on:** a line of its own.
+/// - **Spins on:** a cache line of its own.
 /// - **Atomics:** loads and stores.
 /// - **Leader:** seat 0.
 ///

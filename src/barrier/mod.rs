@@ -30,14 +30,6 @@
 //! [`Dissemination`], [`Tournament`], [`Tree`] and their broadcast forms. Their seats come from
 //! [`split`](Tree::split) or [`seat_unchecked`](Tree::seat_unchecked).
 
-/// Compiles the items only where there are read-modify-write operations.
-macro_rules! with_rmw {
-    ($($item:item)*) => {$(
-        #[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
-        $item
-    )*};
-}
-
 mod dissemination;
 mod error;
 mod participant;
@@ -56,17 +48,17 @@ pub use seated::Seated;
 pub use tournament::{Tournament, TournamentBroadcast};
 pub use tree::{Tree, TreeBroadcast};
 
-with_rmw! {
+with_cas! {
     mod adaptive;
     mod central;
     mod combining;
-    mod counter;
+    mod unseated;
     mod fuzzy;
-    mod lone;
+    mod lone_waiter;
 
     pub use adaptive::Adaptive;
     pub use central::{Central, CentralWith};
     pub use combining::Combining;
-    pub use counter::Barrier;
+    pub use unseated::Barrier;
     pub use fuzzy::{Arrived, Fuzzy};
 }

@@ -67,30 +67,29 @@ pub trait Seated: Algorithm + HasSeats + Send + Sync + Sized {
         self.seats().take_unraced(seat).map(|place| Participant::new(self, place))
     }
 
-    /// Sizes a [`deferred`](Self::deferred) barrier.
-    ///
-    /// # Errors
-    ///
-    /// If `participants` is 0 or above the capacity, or the barrier is already sized.
-    #[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
-    fn set_participants(&self, participants: usize) -> Result<(), super::SizeError> {
-        self.seats().set_participants(participants)
-    }
+    with_cas! {
+        /// Sizes a [`deferred`](Self::deferred) barrier.
+        ///
+        /// # Errors
+        ///
+        /// If `participants` is 0 or above the capacity, or the barrier is already sized.
+        fn set_participants(&self, participants: usize) -> Result<(), super::SizeError> {
+            self.seats().set_participants(participants)
+        }
 
-    /// Takes the lowest seat that nobody has had yet. See [`Tree::join`](super::Tree::join).
-    #[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
-    fn join(&self) -> Option<Participant<'_, Self>> {
-        self.seats().take_fresh().map(|place| Participant::new(self, place))
-    }
+        /// Takes the lowest seat that nobody has had yet. See [`Tree::join`](super::Tree::join).
+        fn join(&self) -> Option<Participant<'_, Self>> {
+            self.seats().take_fresh().map(|place| Participant::new(self, place))
+        }
 
-    /// Takes a seat by number.
-    ///
-    /// # Errors
-    ///
-    /// If the seat is taken or does not exist, or the barrier is not sized.
-    #[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
-    fn seat(&self, seat: usize) -> Result<Participant<'_, Self>, SeatError> {
-        self.seats().take(seat).map(|place| Participant::new(self, place))
+        /// Takes a seat by number.
+        ///
+        /// # Errors
+        ///
+        /// If the seat is taken or does not exist, or the barrier is not sized.
+        fn seat(&self, seat: usize) -> Result<Participant<'_, Self>, SeatError> {
+            self.seats().take(seat).map(|place| Participant::new(self, place))
+        }
     }
 }
 
@@ -161,31 +160,32 @@ macro_rules! seated {
                 }
             }
 
-            #[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
-            impl<const N: usize, $(const $extra: usize,)? W: Wait> $barrier<N, $($extra,)? W> {
-                /// Sizes a [`deferred`](Self::deferred) barrier, in place.
-                ///
-                /// # Errors
-                ///
-                /// If `participants` is 0 or above `N`, or the barrier is already sized.
-                pub fn set_participants(&self, participants: usize) -> Result<(), SizeError> {
-                    Seated::set_participants(self, participants)
-                }
+            with_cas! {
+                impl<const N: usize, $(const $extra: usize,)? W: Wait> $barrier<N, $($extra,)? W> {
+                    /// Sizes a [`deferred`](Self::deferred) barrier, in place.
+                    ///
+                    /// # Errors
+                    ///
+                    /// If `participants` is 0 or above `N`, or the barrier is already sized.
+                    pub fn set_participants(&self, participants: usize) -> Result<(), SizeError> {
+                        Seated::set_participants(self, participants)
+                    }
 
-                /// Takes the lowest seat that nobody has had yet. `None` once every seat has been
-                /// handed out, and before the barrier is sized.
-                pub fn join(&self) -> Option<Participant<'_, Self>> {
-                    Seated::join(self)
-                }
+                    /// Takes the lowest seat that nobody has had yet. `None` once every seat has been
+                    /// handed out, and before the barrier is sized.
+                    pub fn join(&self) -> Option<Participant<'_, Self>> {
+                        Seated::join(self)
+                    }
 
-                /// Takes a seat by number, such as the calling CPU's. It may be the seat of a
-                /// participant that was dropped.
-                ///
-                /// # Errors
-                ///
-                /// If the seat is taken or does not exist, or the barrier is not sized.
-                pub fn seat(&self, seat: usize) -> Result<Participant<'_, Self>, SeatError> {
-                    Seated::seat(self, seat)
+                    /// Takes a seat by number, such as the calling CPU's. It may be the seat of a
+                    /// participant that was dropped.
+                    ///
+                    /// # Errors
+                    ///
+                    /// If the seat is taken or does not exist, or the barrier is not sized.
+                    pub fn seat(&self, seat: usize) -> Result<Participant<'_, Self>, SeatError> {
+                        Seated::seat(self, seat)
+                    }
                 }
             }
 

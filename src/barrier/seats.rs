@@ -101,7 +101,7 @@ impl Seats {
     }
 }
 
-with_rmw! {
+with_cas! {
     use super::SizeError;
     use crate::{relax::Wait, wait};
 

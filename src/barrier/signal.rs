@@ -54,7 +54,7 @@ impl Signal {
     #[inline]
     pub(super) fn receive<W: Wait>(&self, episode: Episode) {
         // Acquire: pairs with `send`.
-        wait::in_line::<W, _>(&self.0, Acquire, |unsent| unsent != episode.0);
+        wait::in_queue::<W, _>(&self.0, Acquire, |unsent| unsent != episode.0);
     }
 
     /// Ends an episode whose arrivals are gathered at seat 0: that seat sends and the rest receive.

@@ -15,7 +15,7 @@ use core::marker::PhantomData;
 ///
 /// - **Signals:** `2P - 2` for `P` participants, up to `2 * ceil(log2 P)` on the critical path.
 /// - **Size:** a cache line and a byte for each seat.
-/// - **Spins on:** a line of its own.
+/// - **Spins on:** a cache line of its own.
 /// - **Atomics:** loads and stores.
 /// - **Leader:** seat 0.
 ///
@@ -36,7 +36,7 @@ pub struct Tournament<const N: usize, W = Spin> {
 
 /// [`Tournament`] in which the champion wakes everybody through one flag.
 ///
-/// That makes `P` signals, and suits a machine whose caches can serve many readers of a line at
+/// That makes `P` signals, and suits a machine whose caches can serve many readers of a cache line at
 /// once. Without coherent caches, the waiters spin on remote memory.
 ///
 /// ```

@@ -19,7 +19,7 @@ const FAN_OUT: usize = 2;
 ///
 /// - **Signals:** `2P - 2` for `P` participants, about `log4 P + log2 P` on the critical path.
 /// - **Size:** a cache line and a byte for each seat.
-/// - **Spins on:** a line of its own.
+/// - **Spins on:** a cache line of its own.
 /// - **Atomics:** loads and stores.
 /// - **Leader:** seat 0.
 ///
@@ -54,7 +54,7 @@ pub struct Tree<const N: usize, W = Spin> {
 
 /// [`Tree`] in which the root wakes everybody through one flag.
 ///
-/// That makes `P` signals, and suits a machine whose caches can serve many readers of a line at
+/// That makes `P` signals, and suits a machine whose caches can serve many readers of a cache line at
 /// once. Without coherent caches, the waiters spin on remote memory.
 ///
 /// ```

@@ -18,8 +18,9 @@
 //!   latest 1,024 or so orders, or 7 and 64 on a microcontroller. A cycle is followed through 32
 //!   locks. Overflow can lose a report, but does not make one up.
 
-mod report;
-mod settings;
+with_cas! {
+    mod long_waits;
+}
 
 cfg_if::cfg_if! {
     if #[cfg(feature = "diagnostics")] {
@@ -31,9 +32,7 @@ cfg_if::cfg_if! {
     }
 }
 
-pub use report::{Report, Site};
-pub use settings::Diagnostics;
-pub(crate) use tracking::{poll, polls};
+pub use crate::kernel::reporting::{Diagnostics, Report, Site};
 
 use crate::kernel::Kernel;
 use crate::layer::layer;

@@ -2,6 +2,7 @@
 
 use super::{Contention, Diagnostics};
 use crate::kernel::Kernel;
+use crate::kernel::reporting::Poll;
 use crate::layer::{Access, Attempt, Bracket, Token};
 use core::marker::PhantomData;
 
@@ -33,12 +34,7 @@ impl<K: Kernel> Bracket for Tracker<K> {
 
 impl<K> Token for Tracked<K> {}
 
-pub(crate) const fn polls(_: Option<Diagnostics>) -> bool {
-    false
-}
-
-#[inline]
-pub(crate) fn poll(_: Option<Diagnostics>, _cpu: fn() -> usize) {}
+pub(super) const POLL: Option<Poll> = None;
 
 #[inline]
 pub(super) fn watchdog(_: Diagnostics, _cpu: fn() -> usize) {}

@@ -4,8 +4,6 @@
 //! and have whichever of the fair, timed, abortable, upgrade and downgrade traits it has. They work
 //! through the program's [`Kernel`](crate::kernel::Kernel).
 
-#[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
-mod aliases;
 #[cfg(feature = "critical-section")]
 mod critical_section;
 #[cfg(feature = "embassy-sync")]
@@ -15,11 +13,15 @@ mod no_preempt;
 #[cfg(any(feature = "critical-section", feature = "embassy-sync"))]
 mod owner;
 
-#[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
-pub use aliases::{Mutex, NoPreemptMutex, RwLock};
 #[cfg(feature = "critical-section")]
 pub use critical_section::CriticalSection;
 #[cfg(feature = "embassy-sync")]
 pub use embassy::EmbassyRawMutex;
 pub use masked::{MaskGuard, Masked, mask};
 pub use no_preempt::NoPreempt;
+
+with_cas! {
+    mod aliases;
+
+    pub use aliases::{Mutex, NoPreemptMutex, RwLock};
+}

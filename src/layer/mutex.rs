@@ -39,11 +39,12 @@ macro_rules! forward_mutex {
             }
         }
 
-        #[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
-        // SAFETY: as for `RawMutex`.
-        unsafe impl<L: $crate::raw::Abortable, K: Kernel> $crate::raw::Abortable for $layer<L, K> {
-            acquiring! { Exclusive, is_locked, Fallible, with_some:
-                fn lock_unless(give_up: impl FnMut() -> bool) -> Option<Self::Guard>;
+        with_cas! {
+            // SAFETY: as for `RawMutex`.
+            unsafe impl<L: $crate::raw::Abortable, K: Kernel> $crate::raw::Abortable for $layer<L, K> {
+                acquiring! { Exclusive, is_locked, Fallible, with_some:
+                    fn lock_unless(give_up: impl FnMut() -> bool) -> Option<Self::Guard>;
+                }
             }
         }
     };

@@ -33,17 +33,16 @@
 //! last_words("panicked with the console locked");
 //! ```
 
-pub(crate) mod clock;
 #[cfg(feature = "std")]
 mod std_clock;
 
-pub use clock::Clock;
+pub use crate::clock::Clock;
 #[cfg(feature = "std")]
 pub use std_clock::StdClock;
 
+use crate::clock::Countdown;
 use crate::mutex::GenericMutex;
 use crate::raw::{Abortable, Hybrid};
-use clock::Countdown;
 use core::fmt;
 use core::marker::PhantomData;
 use core::time::Duration;

@@ -1,4 +1,4 @@
-use super::clock::{Clock, Reading};
+use crate::clock::{Clock, Reading};
 use std::sync::LazyLock;
 use std::time::Instant;
 

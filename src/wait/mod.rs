@@ -2,16 +2,18 @@
 //! enter here, so that no algorithm knows of them.
 //!
 //! The rule for algorithms: a store that can end a wait on a word ([`Waiter::watch`],
-//! [`Waiter::back_off`], [`until`], [`in_line`]) is made with [`store`], or followed by
+//! [`Waiter::back_off`], [`until`], [`in_queue`]) is made with [`store`], or followed by
 //! [`Strategy::wake`]. Otherwise a blocked waiter would sleep for ever.
 
 mod limit;
+mod relax;
 mod strategy;
 
 pub(crate) use limit::{Doubling, Forever, Limit, Unless, patience};
+pub(crate) use relax::Profile;
+pub use relax::{RelaxStrategy, Wait};
 pub(crate) use strategy::{Address, Horizon, Pace, Strategy};
 
-use crate::relax::Wait;
 use crate::sync::{Ordering, Word, machine};
 use core::marker::PhantomData;
 
@@ -156,7 +158,7 @@ pub(crate) fn until<W: Wait, A: Word>(
 
 /// [`until`], for a waiter that others depend on and that has no way to leave.
 #[inline]
-pub(crate) fn in_line<W: Wait, A: Word>(
+pub(crate) fn in_queue<W: Wait, A: Word>(
     word: &A,
     order: Ordering,
     ready: impl FnMut(A::Value) -> bool,

@@ -2,7 +2,7 @@
 //!
 //! [`Wait`]: crate::relax::Wait
 
-use crate::relax::RelaxStrategy;
+use super::RelaxStrategy;
 use crate::sync::{Word, machine};
 
 /// Which word a wake-up is for. Never dereferenced: the word may be gone.

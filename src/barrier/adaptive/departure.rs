@@ -36,7 +36,7 @@ impl<W: Wait> Instance<'_, W> {
     pub(super) fn await_news(&self, leaf: Position) {
         let Some(post) = self.occupy(leaf) else { return };
         // Acquire: pairs with the store in `notify`.
-        wait::in_line::<W, _>(&self.node(leaf).status, Acquire, |status| status == NOTIFIED);
+        wait::in_queue::<W, _>(&self.node(leaf).status, Acquire, |status| status == NOTIFIED);
         if post != leaf {
             self.notify(self.shape.child(post, Side::Left));
             self.notify(self.shape.child(post, Side::Right));

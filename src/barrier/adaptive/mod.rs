@@ -25,7 +25,7 @@ use shape::{Position, Shape};
 ///
 /// - **Signals:** linear in the number of participants `P`, `O(log P)` on the critical path.
 /// - **Size:** a cache line and a byte for each seat.
-/// - **Spins on:** a line of its own.
+/// - **Spins on:** a cache line of its own.
 /// - **Atomics:** swap and compare-and-swap.
 /// - **Leader:** the one whose arrival passes the root.
 ///

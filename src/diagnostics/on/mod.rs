@@ -7,8 +7,8 @@ mod order;
 mod slot;
 mod waits;
 
+pub(super) use waits::POLL;
 pub(super) use waits::watchdog;
-pub(crate) use waits::{poll, polls};
 
 use super::{Contention, Diagnostics, Report, Site};
 use crate::kernel::Kernel;

@@ -2,8 +2,8 @@
 
 use super::holds::{self, Record, Seen, State};
 use super::{Caller, Reporter};
-use crate::diagnostics::settings::Threshold;
 use crate::diagnostics::{Diagnostics, Report};
+use crate::kernel::reporting::{Poll, Threshold};
 use core::time::Duration;
 
 const NANOS_PER_SECOND: u128 = 1_000_000_000;
@@ -34,19 +34,11 @@ impl Threshold {
     }
 }
 
-/// Whether a kernel's waiters have to keep calling [`poll`].
-pub(crate) const fn polls(settings: Option<Diagnostics>) -> bool {
-    matches!(settings, Some(Diagnostics { threshold: Some(_), .. }))
-}
-
 /// Runs in a kernel's wait loop, and reports the caller's own wait.
-#[inline]
-pub(crate) fn poll(settings: Option<Diagnostics>, cpu: fn() -> usize) {
-    if let Some(settings @ Diagnostics { threshold: Some(_), .. }) = settings {
-        let caller = Caller::new(settings, cpu);
-        report_overdue(caller, holds::of(caller.context));
-    }
-}
+pub(in crate::diagnostics) const POLL: Option<Poll> = Some(|settings, cpu| {
+    let caller = Caller::new(settings, cpu);
+    report_overdue(caller, holds::of(caller.context));
+});
 
 pub(in crate::diagnostics) fn watchdog(settings: Diagnostics, cpu: fn() -> usize) {
     report_overdue(Caller::new(settings, cpu), holds::all());

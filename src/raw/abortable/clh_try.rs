@@ -1,6 +1,4 @@
-use super::entry::try_lock;
-use super::try_queue::{Listen, Queue, Status};
-use crate::raw::clh::tail::HeldAt;
+use super::try_queue::{Listen, Queue, Status, try_queue_lock};
 use crate::relax::{Spin, Wait};
 use crate::sync::AtomicUsize;
 use crate::sync::Ordering::Acquire;
@@ -58,17 +56,4 @@ impl Listen for OnPredecessor {
     }
 }
 
-impl<W: Wait> ClhTry<W> {
-    #[cold]
-    fn contend<L: Limit>(&self, waiter: Waiter<W, L>) -> Result<HeldAt, L::Error> {
-        self.queue.acquire(waiter)
-    }
-
-    #[inline]
-    fn release(&self, held: HeldAt) {
-        self.queue.release(held);
-    }
-}
-
-basics!(fifo ClhTry);
-try_lock!([W: Wait] ClhTry[W], HeldAt, {});
+try_queue_lock!(ClhTry);

@@ -1,11 +1,11 @@
 use super::entry::try_lock;
 use super::skip_queue::{Habits, Queue, Status};
+use crate::clock::Clock;
+use crate::clock::{self, Reading};
 use crate::raw::clh::tail::{HeldAt, Place};
 use crate::relax::{Spin, Wait};
 use crate::sync::Ordering::Relaxed;
 use crate::tables::pool::NodeId;
-use crate::timed::Clock;
-use crate::timed::clock::{self, Reading};
 use crate::wait::{Limit, Waiter};
 use core::marker::PhantomData;
 

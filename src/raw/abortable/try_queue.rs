@@ -210,3 +210,28 @@ impl<S, W> Drop for Queue<S, W> {
         }
     }
 }
+
+/// Implements the locking traits for a lock that is one [`Queue`], named `queue`.
+macro_rules! try_queue_lock {
+    ($lock:ident) => {
+        const _: () = {
+            use $crate::raw::clh::tail::HeldAt;
+
+            impl<W: Wait> $lock<W> {
+                #[cold]
+                fn contend<L: Limit>(&self, waiter: Waiter<W, L>) -> Result<HeldAt, L::Error> {
+                    self.queue.acquire(waiter)
+                }
+
+                #[inline]
+                fn release(&self, held: HeldAt) {
+                    self.queue.release(held);
+                }
+            }
+
+            basics!(fifo $lock);
+            super::entry::try_lock!([W: Wait] $lock[W], HeldAt, {});
+        };
+    };
+}
+pub(super) use try_queue_lock;

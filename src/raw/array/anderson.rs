@@ -48,7 +48,7 @@ impl<const N: usize, W: Wait> Anderson<N, W> {
     #[inline]
     fn enter(&self, ticket: usize) -> Turn {
         // Acquire: pairs with `unlock`.
-        Turn(wait::in_line::<W, _>(self.slot(ticket), Acquire, |admitted| admitted == ticket))
+        Turn(wait::in_queue::<W, _>(self.slot(ticket), Acquire, |admitted| admitted == ticket))
     }
 
     /// The next ticket, if it would be admitted at once.

@@ -104,7 +104,7 @@ unsafe impl<const N: usize, W: Wait> RawMutex for GraunkeThakkar<N, W> {
         // slot had before its last flip.
         let ahead = Promise(self.tail.swap(mine.0, AcqRel));
         // Acquire: pairs with the stores that give a slot back.
-        wait::in_line::<W, _>(&*self.slots[ahead.slot()], Acquire, |s| s & SENSE == ahead.sense());
+        wait::in_queue::<W, _>(&*self.slots[ahead.slot()], Acquire, |s| s & SENSE == ahead.sense());
         mine
     }
 

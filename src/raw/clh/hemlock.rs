@@ -85,13 +85,13 @@ impl<W: Wait> HemlockPlain<W> {
     #[cold]
     fn take_grant(grant: &AtomicUsize, lock: usize) {
         // Acquire: pairs with the offer in `hand_over`.
-        wait::in_line::<W, _>(grant, Acquire, |offered| offered == lock);
+        wait::in_queue::<W, _>(grant, Acquire, |offered| offered == lock);
         wait::store::<W, _>(grant, NO_GRANT, Relaxed);
     }
 
     #[cold]
     fn await_receipt(grant: &AtomicUsize) {
-        wait::in_line::<W, _>(grant, Relaxed, |offered| offered == NO_GRANT);
+        wait::in_queue::<W, _>(grant, Relaxed, |offered| offered == NO_GRANT);
     }
 }
 
@@ -105,7 +105,7 @@ macro_rules! hemlock {
                     Place::Node(node) => Self::take_grant(&node.word, Address::of(self).0),
                     Place::Lock => {
                         // Acquire: pairs with `hand_over`.
-                        wait::in_line::<W, _>(&self.granted, Acquire, |granted| granted);
+                        wait::in_queue::<W, _>(&self.granted, Acquire, |granted| granted);
                         self.granted.store(false, Relaxed);
                     }
                 })

@@ -53,7 +53,7 @@ impl<W: Wait> Clh<W> {
     #[cold]
     pub(in crate::raw) fn wait_for(&self, predecessor: Place) {
         // Acquire: pairs with `hand_over`.
-        wait::in_line::<W, _>(self.released(predecessor), Acquire, |released| released);
+        wait::in_queue::<W, _>(self.released(predecessor), Acquire, |released| released);
         match predecessor {
             Place::Node(node) => node.free(),
             Place::Lock => self.released.store(false, Relaxed),

@@ -58,7 +58,7 @@ impl<W: Wait> ClhNcc<W> {
         // AcqRel: pairs with the swap in `hand_over`, whichever comes first.
         if self.request(predecessor).swap(node.bits(), AcqRel) != GRANTED {
             // Acquire: pairs with the store in `hand_over`.
-            wait::in_line::<W, _>(&node.flag, Acquire, |granted| granted);
+            wait::in_queue::<W, _>(&node.flag, Acquire, |granted| granted);
         }
         match predecessor {
             Place::Node(node) => node.free(),

@@ -67,7 +67,7 @@ impl<W: Wait> QSpin<W> {
             wait::store::<W, _>(&self.pending, false, Relaxed);
         } else if let Some(node) = pool::claim_or::<W>(|| self.locked.test_and_take()) {
             self.reach_head(node);
-            wait::in_line::<W, _>(&self.pending, Relaxed, |pending| !pending);
+            wait::in_queue::<W, _>(&self.pending, Relaxed, |pending| !pending);
             self.go_in();
             self.leave_queue(node);
         }
@@ -94,7 +94,7 @@ impl<W: Wait> QSpin<W> {
             // Release: pairs with `leave_queue`, whose signal must land after the reset above.
             wait::store::<W, _>(&predecessor.link, node.bits(), Release);
             // Relaxed: the signal carries no data. `go_in` does the acquiring.
-            wait::in_line::<W, _>(&node.flag, Relaxed, |is_head| is_head);
+            wait::in_queue::<W, _>(&node.flag, Relaxed, |is_head| is_head);
         }
     }
 
@@ -102,7 +102,7 @@ impl<W: Wait> QSpin<W> {
     fn leave_queue(&self, node: NodeId) {
         if self.tail.compare_exchange(node.bits(), NO_NODE, Relaxed, Relaxed).is_err() {
             // Acquire: pairs with the link in `reach_head`.
-            let link = wait::in_line::<W, _>(&node.link, Acquire, |link| link != NO_NODE);
+            let link = wait::in_queue::<W, _>(&node.link, Acquire, |link| link != NO_NODE);
             if let Some(successor) = NodeId::from_bits(link) {
                 wait::store::<W, _>(&successor.flag, true, Relaxed);
             }

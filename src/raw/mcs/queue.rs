@@ -35,7 +35,7 @@ impl McsNode {
     #[inline]
     pub(in crate::raw) fn await_grant<W: Wait>(&self) {
         // Acquire: pairs with `grant`.
-        wait::in_line::<W, _>(&self.waiting, Acquire, |waiting| !waiting);
+        wait::in_queue::<W, _>(&self.waiting, Acquire, |waiting| !waiting);
     }
 
     #[inline]
@@ -166,7 +166,7 @@ impl<W: Wait> Queue<W> {
     #[cold]
     pub(in crate::raw) fn await_link(next: &AtomicPtr<McsNode>) -> *mut McsNode {
         // Acquire: pairs with `link`.
-        wait::in_line::<W, _>(next, Acquire, |next| !next.is_null())
+        wait::in_queue::<W, _>(next, Acquire, |next| !next.is_null())
     }
 
     /// Releases the lock, after which `node` has left the queue.
@@ -189,7 +189,7 @@ impl<W: Wait> Queue<W> {
     /// The caller holds the lock without a node.
     #[inline]
     pub(in crate::raw) unsafe fn release_nodeless(&self) {
-        // The tail comes first here, since it is on the same line as `next`.
+        // The tail comes first here, since it is on the same cache line as `next`.
         // Release: pairs with the next caller's acquiring write to `tail`.
         if self.tail.compare_exchange(NODELESS, null_mut(), Release, Relaxed).is_err() {
             let successor = Self::await_link(&self.next);

@@ -34,7 +34,7 @@ use lock_api::RawMutex;
 /// - **Fairness:** first in, first out among batches. A listed request is in its socket's next
 ///   batch, in no particular order.
 /// - **Size:** `2 * SOCKETS + 1` cache lines, for up to 32 `PER_SOCKET`.
-/// - **Spins on:** its socket's line, which changes twice a batch, and then its own node.
+/// - **Spins on:** its socket's cache line, which changes twice a batch, and then its own node.
 /// - **Atomics:** swap and compare-and-swap.
 /// - **A panic while waiting:** aborts.
 ///

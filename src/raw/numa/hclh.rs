@@ -35,7 +35,7 @@ const TAIL_WHEN_SPLICED: usize = 1;
 ///
 /// - **Fairness:** first in, first out within a socket, and among the sockets' batches.
 /// - **Size:** `SOCKETS + 1` cache lines.
-/// - **Spins on:** its predecessor's node; a master first spins on its socket's line.
+/// - **Spins on:** its predecessor's node; a master first spins on its socket's cache line.
 /// - **Atomics:** swap and compare-and-swap.
 /// - **A panic while waiting:** aborts.
 ///
@@ -59,7 +59,7 @@ struct Socket {
 impl<const SOCKETS: usize, W: Wait> Hclh<SOCKETS, W> {
     /// Takes the lock as the master of `socket`, whose queue starts with `node`.
     fn splice(&self, socket: &Socket, node: NodeId) {
-        wait::in_line::<W, _>(&socket.batch_waits, Relaxed, |waits| !waits);
+        wait::in_queue::<W, _>(&socket.batch_waits, Relaxed, |waits| !waits);
         socket.batch_waits.store(true, Relaxed);
         let last = socket.queue.detach().unwrap_or(node);
         // Its owner reads this with the lock held, which is after we have held it.

@@ -3,7 +3,7 @@
 //! ```text
 //! PHASE    flips whenever a writer leaves; blocked readers wait for that
 //! WRITER   a writer is inside, or waits for the readers that came before it
-//! SEAT     taken by that writer, or by the upgradable reader
+//! CLAIM    taken by that writer, or by the upgradable reader
 //! readers  inside or blocked; the count's top bit is FULL
 //! ```
 //!
@@ -26,10 +26,10 @@ use lock_api::{
 
 const PHASE: Count = 1 << (Count::BITS - 1);
 const WRITER: Count = PHASE >> 1;
-const SEAT: Count = WRITER >> 1;
-const READERS: Count = SEAT - 1;
+const CLAIM: Count = WRITER >> 1;
+const READERS: Count = CLAIM - 1;
 /// Set once the count reaches half its range, which leaves room for every thread to overshoot.
-pub(super) const FULL: Count = SEAT >> 1;
+pub(super) const FULL: Count = CLAIM >> 1;
 const READER: Count = 1;
 
 /// A phase-fair reader-writer lock (Brandenburg and Anderson, Real-Time Systems 2010).
@@ -55,7 +55,7 @@ pub struct PhaseFair<W = Spin> {
     pub(super) state: AtomicCount,
     /// How many readers the writer still waits for. They may count down before it has counted up.
     draining: AtomicCount,
-    /// Orders those who want the seat. It is held only while waiting for the seat.
+    /// Orders those who want the claim. It is held only while waiting for the claim.
     queue: Ticket<W>,
 }
 
@@ -68,7 +68,7 @@ impl<W: Wait> PhaseFair<W> {
             too_many_readers();
         }
         // Acquire: pairs with `trade`.
-        wait::in_line::<W, _>(&self.state, Acquire, |state| (state ^ found) & PHASE != 0);
+        wait::in_queue::<W, _>(&self.state, Acquire, |state| (state ^ found) & PHASE != 0);
     }
 
     /// Takes back the count of a reader that found `found` and has read nothing.
@@ -96,16 +96,16 @@ impl<W: Wait> PhaseFair<W> {
     fn drain(&self, readers: Count) {
         self.draining.fetch_add(readers, Relaxed);
         // Acquire: pairs with `check_out`.
-        wait::in_line::<W, _>(&self.draining, Acquire, |left| left == 0);
+        wait::in_queue::<W, _>(&self.draining, Acquire, |left| left == 0);
     }
 
     #[cold]
     fn queue_for_seat(&self) -> GuardSend {
         let turn = self.queue.lock();
         // Acquire: pairs with `trade`. It goes round again only after a caller that found the queue
-        // empty has taken the seat.
-        while self.state.fetch_or(SEAT, Acquire) & SEAT != 0 {
-            wait::in_line::<W, _>(&self.state, Relaxed, |state| state & SEAT == 0);
+        // empty has taken the claim.
+        while self.state.fetch_or(CLAIM, Acquire) & CLAIM != 0 {
+            wait::in_queue::<W, _>(&self.state, Relaxed, |state| state & CLAIM == 0);
         }
         // SAFETY: `turn` is this acquisition's.
         unsafe { self.queue.unlock(turn) };
@@ -143,7 +143,7 @@ impl<W: Wait> PhaseFair<W> {
 
 rw_basics!(PhaseFair);
 
-// SAFETY: only the holder of the seat sets `WRITER`. It then waits for every reader counted before,
+// SAFETY: only the holder of the claim sets `WRITER`. It then waits for every reader counted before,
 // and every reader counted after waits for it to leave. The count never wraps.
 unsafe impl<W: Wait> RawRwLock for PhaseFair<W> {
     const INIT: Self =
@@ -177,18 +177,18 @@ unsafe impl<W: Wait> RawRwLock for PhaseFair<W> {
 
     #[inline]
     fn lock_exclusive(&self) -> GuardSend {
-        // SAFETY: the guard is that of the seat, just taken.
+        // SAFETY: the guard is that of the claim, just taken.
         self.try_lock_exclusive().unwrap_or_else(|| unsafe { self.upgrade(self.queue_for_seat()) })
     }
 
     #[inline]
     fn try_lock_exclusive(&self) -> Option<GuardSend> {
-        if self.queue.is_locked() { None } else { self.try_add(SEAT | WRITER, SEAT | READERS) }
+        if self.queue.is_locked() { None } else { self.try_add(CLAIM | WRITER, CLAIM | READERS) }
     }
 
     #[inline]
     unsafe fn unlock_exclusive(&self, _guard: GuardSend) {
-        self.trade(WRITER, SEAT);
+        self.trade(WRITER, CLAIM);
     }
 
     #[inline]
@@ -202,7 +202,7 @@ unsafe impl<W: Wait> RawRwLock for PhaseFair<W> {
     }
 }
 
-// SAFETY: the upgradable reader has the seat, which every writer needs.
+// SAFETY: the upgradable reader has the claim, which every writer needs.
 unsafe impl<W: Wait> RawRwLockUpgrade for PhaseFair<W> {
     type UpgradableGuard = GuardSend;
 
@@ -214,7 +214,7 @@ unsafe impl<W: Wait> RawRwLockUpgrade for PhaseFair<W> {
         let guard = self.queue_for_seat();
         // Checked here, as in `try_add`, so that a downgrade cannot fail.
         if self.state.load(Relaxed) & FULL != 0 {
-            self.trade(0, SEAT);
+            self.trade(0, CLAIM);
             too_many_readers();
         }
         guard
@@ -222,12 +222,12 @@ unsafe impl<W: Wait> RawRwLockUpgrade for PhaseFair<W> {
 
     #[inline]
     fn try_lock_upgradable(&self) -> Option<GuardSend> {
-        if self.queue.is_locked() { None } else { self.try_add(SEAT, SEAT) }
+        if self.queue.is_locked() { None } else { self.try_add(CLAIM, CLAIM) }
     }
 
     #[inline]
     unsafe fn unlock_upgradable(&self, _guard: GuardSend) {
-        self.trade(0, SEAT);
+        self.trade(0, CLAIM);
     }
 
     #[inline]
@@ -250,7 +250,7 @@ unsafe impl<W: Wait> RawRwLockUpgrade for PhaseFair<W> {
 unsafe impl<W: Wait> RawRwLockDowngrade for PhaseFair<W> {
     #[inline]
     unsafe fn downgrade(&self, _guard: GuardSend) -> GuardSend {
-        self.trade(WRITER + READER, SEAT)
+        self.trade(WRITER + READER, CLAIM)
     }
 }
 
@@ -258,7 +258,7 @@ unsafe impl<W: Wait> RawRwLockDowngrade for PhaseFair<W> {
 unsafe impl<W: Wait> RawRwLockUpgradeDowngrade for PhaseFair<W> {
     #[inline]
     unsafe fn downgrade_upgradable(&self, _guard: GuardSend) -> GuardSend {
-        self.trade(READER, SEAT)
+        self.trade(READER, CLAIM)
     }
 
     #[inline]

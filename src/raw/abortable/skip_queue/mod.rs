@@ -79,13 +79,13 @@ pub(in crate::raw) struct Queue<W> {
 
 /// A node in the queue, and the place that was before it when it joined.
 #[derive(Clone, Copy)]
-struct Seat {
+struct Position {
     node: NodeId,
     behind: Place,
 }
 
-impl Seat {
-    /// An abandoned node's `word` has the other half of its seat.
+impl Position {
+    /// An abandoned node's `word` has the other half of its position.
     fn of_abandoned(node: NodeId) -> Self {
         let behind = Place::from_bits(node.word.load(Relaxed) as u16).unwrap_or(Place::Lock);
         Self { node, behind }
@@ -130,17 +130,17 @@ impl<W: Wait> Queue<W> {
             // Our earlier attempts claimed nodes that the search for this one went past.
             let passed = usual_nodes.take_while(|&node| node != fresh);
             let resumed = self.identity.resume(habits.former_node().into_iter().chain(passed));
-            let seat = if let Some(seat) = resumed.map(Seat::of_abandoned) {
+            let position = if let Some(position) = resumed.map(Position::of_abandoned) {
                 fresh.free();
-                seat.node.word.store(word, Relaxed);
-                seat
+                position.node.word.store(word, Relaxed);
+                position
             } else if let Some(behind) = self.join(fresh, word) {
-                Seat { node: fresh, behind }
+                Position { node: fresh, behind }
             } else {
                 fresh.status.store(Status::granted(0).0, Relaxed);
                 return Ok(Turn { place: Place::Node(fresh), message: 0 });
             };
-            if let Some(turn) = self.wait(seat, habits, waiter)? {
+            if let Some(turn) = self.wait(position, habits, waiter)? {
                 return Ok(turn);
             }
         }
@@ -164,12 +164,12 @@ impl<W: Wait> Queue<W> {
     /// Waits to be granted the lock or, giving `None`, skipped.
     fn wait<H: Habits<W>, L: Limit>(
         &self,
-        seat: Seat,
+        position: Position,
         habits: &H,
         waiter: &mut Waiter<W, L>,
     ) -> Result<Option<Turn>, L::Error> {
-        /// Abandons the seat if the wait ends in an error or a panic.
-        struct Leave<'a, W: Wait, H: Habits<W>>(&'a Queue<W>, Seat, &'a H);
+        /// Abandons the position if the wait ends in an error or a panic.
+        struct Leave<'a, W: Wait, H: Habits<W>>(&'a Queue<W>, Position, &'a H);
 
         impl<W: Wait, H: Habits<W>> Drop for Leave<'_, W, H> {
             fn drop(&mut self) {
@@ -181,12 +181,12 @@ impl<W: Wait> Queue<W> {
 
         loop {
             // Acquire: pairs with the grant in `release`, or with `dismiss`.
-            let seen = Status(seat.node.status.load(Acquire));
+            let seen = Status(position.node.status.load(Acquire));
             if !seen.is_undecided() {
-                return Ok(Self::settle(seat.node, seen));
+                return Ok(Self::settle(position.node, seen));
             }
-            let leave = Leave(self, seat, habits);
-            habits.idle(seat.node, seen, waiter)?;
+            let leave = Leave(self, position, habits);
+            habits.idle(position.node, seen, waiter)?;
             mem::forget(leave);
         }
     }
@@ -202,7 +202,7 @@ impl<W: Wait> Queue<W> {
 
     /// Leaves the node to the queue, unless the releaser has just decided on it.
     #[cold]
-    fn abandon(&self, Seat { node, behind }: Seat) -> Option<Turn> {
+    fn abandon(&self, Position { node, behind }: Position) -> Option<Turn> {
         node.word.store(behind.bits().into(), Relaxed);
         let abandoned = self.identity.abandoned();
         let mut seen = Status::WAITING;
@@ -298,7 +298,7 @@ impl<W> Drop for Queue<W> {
         let mut last = self.tail.last();
         while let Some(Place::Node(node)) = last {
             let abandoned = Status(node.status.load(Relaxed)).is_abandoned();
-            last = abandoned.then(|| Seat::of_abandoned(node).behind);
+            last = abandoned.then(|| Position::of_abandoned(node).behind);
             node.free();
         }
     }

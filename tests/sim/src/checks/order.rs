@@ -68,8 +68,8 @@ impl Line {
                 self.0[cpu] = Arriving { napped: true };
             }
             (Event::Changed, &Arriving { napped }) => {
-                let in_line = |&cpu: &usize| matches!(self.0[cpu], InLine { .. });
-                let ahead: Vec<_> = (0..self.0.len()).filter(in_line).collect();
+                let in_queue = |&cpu: &usize| matches!(self.0[cpu], InLine { .. });
+                let ahead: Vec<_> = (0..self.0.len()).filter(in_queue).collect();
                 self.0[cpu] = InLine { napped, places: ahead.len() + 1, ahead, overtaken: 0 };
             }
             _ => {}

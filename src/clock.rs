@@ -99,14 +99,14 @@ pub(crate) fn ticks_between<C: Clock>(earlier: u64, later: u64) -> u64 {
 }
 
 /// A wait's remaining time.
-pub(super) struct Countdown<C> {
+pub(crate) struct Countdown<C> {
     last: u64,
     left: u64,
     clock: PhantomData<C>,
 }
 
 impl<C: Clock> Countdown<C> {
-    pub(super) fn lasting(timeout: Duration) -> Self {
+    pub(crate) fn lasting(timeout: Duration) -> Self {
         let rate = C::ticks_per_second();
         let nanos = u64::from(timeout.subsec_nanos());
         // In two parts, so that neither product overflows.
@@ -118,12 +118,12 @@ impl<C: Clock> Countdown<C> {
         Self { last: C::now().ticks(), left, clock: PhantomData }
     }
 
-    pub(super) fn until(deadline: C::Instant) -> Self {
+    pub(crate) fn until(deadline: C::Instant) -> Self {
         let last = C::now().ticks();
         Self { last, left: ticks_between::<C>(last, deadline.ticks()), clock: PhantomData }
     }
 
-    pub(super) fn is_over(&mut self) -> bool {
+    pub(crate) fn is_over(&mut self) -> bool {
         let now = C::now().ticks();
         self.left = self.left.saturating_sub(ticks_between::<C>(self.last, now));
         self.last = now;

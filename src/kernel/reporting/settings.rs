@@ -2,8 +2,6 @@
 
 use super::Report;
 use crate::kernel::Kernel;
-#[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
-use crate::timed::clock::{Clock, Reading, ticks_between};
 use core::time::Duration;
 
 /// Settings for [`Kernel::DIAGNOSTICS`]. All of a program's `Kernel` types share the tables, so give
@@ -41,20 +39,24 @@ use core::time::Duration;
 #[derive(Clone, Copy, Debug)]
 #[cfg_attr(not(feature = "diagnostics"), allow(dead_code))]
 pub struct Diagnostics {
-    pub(super) handler: fn(&Report),
-    pub(super) context: Option<fn() -> usize>,
-    pub(super) threshold: Option<Threshold>,
+    pub(crate) handler: fn(&Report),
+    pub(crate) context: Option<fn() -> usize>,
+    pub(crate) threshold: Option<Threshold>,
+    pub(crate) poll: Option<Poll>,
 }
+
+/// Runs in the kernel's wait loop, with its settings and [`Kernel::cpu`].
+pub(crate) type Poll = fn(Diagnostics, fn() -> usize);
 
 /// How long a wait may last, and the clock that times it.
 #[derive(Clone, Copy, Debug)]
 #[cfg_attr(not(feature = "diagnostics"), allow(dead_code))]
-pub(super) struct Threshold {
-    pub(super) limit: Duration,
-    pub(super) now: fn() -> u64,
-    pub(super) ticks_between: fn(u64, u64) -> u64,
-    pub(super) ticks_per_second: fn() -> u64,
-    pub(super) bits: u32,
+pub(crate) struct Threshold {
+    pub(crate) limit: Duration,
+    pub(crate) now: fn() -> u64,
+    pub(crate) ticks_between: fn(u64, u64) -> u64,
+    pub(crate) ticks_per_second: fn() -> u64,
+    pub(crate) bits: u32,
 }
 
 impl Diagnostics {
@@ -66,7 +68,7 @@ impl Diagnostics {
     /// [panic while waiting](crate::RelaxStrategy).
     #[must_use]
     pub const fn new(handler: fn(&Report)) -> Self {
-        Self { handler, context: None, threshold: None }
+        Self { handler, context: None, threshold: None, poll: None }
     }
 
     /// Says who is running: any number that is the current task's alone, also in the handlers that
@@ -79,23 +81,7 @@ impl Diagnostics {
         Self { context: Some(current), ..self }
     }
 
-    /// Reports waits without a deadline that last for `limit` by the clock `C`.
-    ///
-    /// Locking panics unless `limit` is less than half of the clock's period.
-    #[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
-    #[must_use]
-    pub const fn long_waits<C: Clock>(self, limit: Duration) -> Self {
-        let threshold = Threshold {
-            limit,
-            now: || C::now().ticks(),
-            ticks_between: ticks_between::<C>,
-            ticks_per_second: C::ticks_per_second,
-            bits: C::BITS,
-        };
-        Self { threshold: Some(threshold), ..self }
-    }
-
-    pub(super) const fn of<K: Kernel>() -> Self {
+    pub(crate) const fn of<K: Kernel>() -> Self {
         K::DIAGNOSTICS.expect("localspin: this kernel has no handler; set Kernel::DIAGNOSTICS")
     }
 }

@@ -1,4 +1,4 @@
-use super::{BarrierWaitResult, lone};
+use super::{BarrierWaitResult, lone_waiter};
 use crate::relax::{Spin, Wait};
 use crate::sync::Ordering::{AcqRel, Acquire, Relaxed};
 use crate::sync::{AtomicCount, Count};
@@ -69,7 +69,7 @@ impl<R: Wait> Barrier<R> {
         } else if self.size == 2 {
             // Acquire: as below. The counter never gets this high, so the exchange fails.
             let look = || self.tickets.compare_exchange(Count::MAX, Count::MAX, Relaxed, Acquire);
-            lone::until::<R, _>(&self.tickets, look, over);
+            lone_waiter::until::<R, _>(&self.tickets, look, over);
         } else {
             // Acquire: pairs with every earlier `fetch_add`, as the counter has no plain stores.
             wait::until::<R, _>(&self.tickets, Acquire, over);

@@ -1,14 +1,15 @@
 //! The one trait through which a kernel connects to the locks.
 
 mod interrupts;
+pub(crate) mod reporting;
 #[cfg(not(localspin_model))]
 mod shipped;
 
 pub use interrupts::{Interrupts, Nesting};
 
-use crate::diagnostics::{self, Diagnostics};
-use crate::relax::{Profile, RelaxStrategy};
 use crate::sync::machine;
+use crate::wait::{Profile, RelaxStrategy};
+use reporting::Diagnostics;
 
 /// What a kernel knows and the locks cannot find out.
 ///
@@ -63,7 +64,7 @@ pub unsafe trait Kernel {
     /// How to hold the scheduler off, for [`irq::NoPreempt`](crate::irq::NoPreempt).
     const PREEMPTION: Option<Preemption> = None;
 
-    /// Where reports go, for [`diagnostics::Checked`].
+    /// Where reports go, for [`diagnostics::Checked`](crate::diagnostics::Checked).
     const DIAGNOSTICS: Option<Diagnostics> = None;
 
     /// The calling CPU's number, counted from 0.
@@ -81,7 +82,8 @@ pub unsafe trait Kernel {
 #[diagnostic::do_not_recommend]
 impl<K: Kernel> RelaxStrategy for K {
     const PROFILE: Profile = Profile {
-        may_sleep: K::POLL.is_none() && !diagnostics::polls(K::DIAGNOSTICS),
+        may_sleep: K::POLL.is_none()
+            && !matches!(K::DIAGNOSTICS, Some(Diagnostics { poll: Some(_), .. })),
         cpu: K::cpu,
         socket: K::socket,
     };
@@ -91,7 +93,9 @@ impl<K: Kernel> RelaxStrategy for K {
         if let Some(poll) = K::POLL {
             poll();
         }
-        diagnostics::poll(K::DIAGNOSTICS, K::cpu);
+        if let Some(settings @ Diagnostics { poll: Some(poll), .. }) = K::DIAGNOSTICS {
+            poll(settings, K::cpu);
+        }
         machine::delay(1);
     }
 }

@@ -1,0 +1,75 @@
+//! What a waiter does while it waits.
+//!
+//! Every lock and barrier takes a strategy as its last type parameter. The default, [`Spin`], uses
+//! the architecture's own wait instructions.
+
+mod scheduler;
+mod yielding;
+
+with_cas! {
+    mod block;
+    mod parked;
+
+    pub use block::SpinThenBlock;
+}
+
+#[cfg(feature = "std")]
+pub use scheduler::StdScheduler;
+pub use scheduler::{Park, Scheduler};
+pub use yielding::SpinThenYield;
+
+use crate::sync::machine;
+use crate::wait::Profile;
+pub use crate::wait::{RelaxStrategy, Wait};
+
+/// The default: `wfe` on the watched word on aarch64, the CPU's pause hint elsewhere.
+///
+/// ```
+/// use localspin::{Spin, raw::Ttas};
+///
+/// let lock: lock_api::Mutex<Ttas<Spin>, u8> = lock_api::Mutex::<Ttas, _>::new(0);
+/// assert!(!lock.is_locked());
+/// ```
+#[derive(Debug)]
+pub struct Spin;
+
+impl RelaxStrategy for Spin {
+    const PROFILE: Profile = Profile { may_sleep: true, ..Profile::POLLING };
+
+    #[inline]
+    fn relax() {
+        machine::delay(1);
+    }
+}
+
+/// Gives the rest of the time slice to the operating system at every look.
+///
+/// ```
+/// let lock = lock_api::Mutex::<localspin::raw::Mcs<localspin::Yield>, _>::new(1);
+/// assert_eq!(*lock.lock(), 1);
+/// ```
+#[cfg(feature = "std")]
+#[derive(Debug)]
+pub struct Yield;
+
+#[cfg(feature = "std")]
+impl RelaxStrategy for Yield {
+    #[inline]
+    fn relax() {
+        std::thread::yield_now();
+    }
+}
+
+/// Looks again at once, with no hint to the CPU except while a lock backs off.
+///
+/// ```
+/// let lock = lock_api::Mutex::<localspin::raw::Ttas<localspin::relax::Loop>, _>::new(1);
+/// assert_eq!(*lock.lock(), 1);
+/// ```
+#[derive(Debug)]
+pub struct Loop;
+
+impl RelaxStrategy for Loop {
+    #[inline]
+    fn relax() {}
+}
