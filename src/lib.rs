@@ -59,7 +59,6 @@ cfg_if::cfg_if! {
         mod aliases;
         mod clock;
         mod heavy_fence;
-        mod tables;
 
         pub mod biased;
         pub mod lazy;
@@ -68,6 +67,7 @@ cfg_if::cfg_if! {
         pub mod once;
         pub mod raw;
         pub mod rwlock;
+        pub mod sleep;
         pub mod timed;
 
         pub use aliases::*;
@@ -85,6 +85,7 @@ mod config;
 mod guard;
 mod layer;
 mod sync;
+mod tables;
 mod wait;
 
 pub mod barrier;
@@ -94,6 +95,8 @@ pub mod kernel;
 #[cfg(feature = "lock_api")]
 pub mod lock_api;
 pub mod relax;
+#[cfg(feature = "seqlock")]
+pub mod seqlock;
 pub mod two_party;
 
 #[cfg(feature = "std")]

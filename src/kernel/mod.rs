@@ -5,6 +5,7 @@ pub(crate) mod reporting;
 #[cfg(not(localspin_model))]
 mod shipped;
 
+pub use crate::tables::{CpuTable, Tables};
 pub use interrupts::{Interrupts, Nesting};
 
 use crate::sync::machine;
@@ -67,6 +68,9 @@ pub unsafe trait Kernel {
     /// Where reports go, for [`diagnostics::Checked`](crate::diagnostics::Checked).
     const DIAGNOSTICS: Option<Diagnostics> = None;
 
+    /// The kernel's own queue nodes and other shared state, in place of the crate's statics.
+    const TABLES: Option<Tables> = None;
+
     /// The calling CPU's number, counted from 0.
     ///
     /// Masking panics unless it is below `LOCALSPIN_CPUS`, a setting in the build's environment
@@ -86,6 +90,8 @@ impl<K: Kernel> RelaxStrategy for K {
             && !matches!(K::DIAGNOSTICS, Some(Diagnostics { poll: Some(_), .. })),
         cpu: K::cpu,
         socket: K::socket,
+        tables: K::TABLES,
+        before_sleep: reporting::before_sleep::<K>,
     };
 
     #[inline]

@@ -3,7 +3,9 @@ use super::{Park, Spin, SpinThenYield, Wait, parked};
 use crate::sync::Ordering::Relaxed;
 use crate::sync::Word;
 use crate::wait::{Address, Horizon, Pace, Strategy};
+use crate::tables::Tables;
 use core::marker::PhantomData;
+use core::panic::Location;
 
 /// Spins for 64 pauses, then sleeps through the hooks `P` until the awaited word is written.
 ///
@@ -30,6 +32,8 @@ pub struct SpinThenBlock<P, W = Spin>(PhantomData<fn() -> (P, W)>);
 
 impl<P: Park, W: Wait> Strategy for SpinThenBlock<P, W> {
     const YIELD: Option<fn()> = Some(P::yield_now);
+    const TABLES: Option<Tables> = W::TABLES;
+    const BEFORE_SLEEP: fn(&'static Location<'static>) = W::BEFORE_SLEEP;
 
     #[inline]
     fn pause(units: u32, horizon: Horizon, spent: u32) {

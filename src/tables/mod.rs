@@ -1,6 +1,16 @@
-//! The static state that locks share.
+//! The static state that locks share: the default tables, and the ones that a kernel can own instead.
 
-mod mcs_node;
-pub(crate) mod pool;
+pub(crate) mod nest;
+pub(crate) mod section;
 
-pub use mcs_node::McsNode;
+with_cas! {
+    mod mcs_node;
+    pub(crate) mod pool;
+    pub(crate) mod sleepers;
+
+    pub use mcs_node::McsNode;
+}
+
+mod owned;
+
+pub use owned::{CpuTable, Tables};

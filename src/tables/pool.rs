@@ -139,3 +139,12 @@ pub(crate) fn claim_or<W: Wait>(mut take_lock: impl FnMut() -> bool) -> Option<N
         let Ok(()) = waiter.poll(16);
     }
 }
+
+/// One CPU's part, in a [`CpuTable`](super::CpuTable).
+pub(crate) struct Share {}
+
+impl Share {
+    pub(super) const fn new() -> Self {
+        Self {}
+    }
+}

@@ -2,6 +2,8 @@
 
 use super::Strategy;
 use crate::sync::machine;
+use crate::tables::Tables;
+use core::panic::Location;
 
 /// A step taken between two looks at a busy lock.
 ///
@@ -43,11 +45,18 @@ pub struct Profile {
     pub(crate) may_sleep: bool,
     pub(crate) cpu: fn() -> usize,
     pub(crate) socket: fn() -> usize,
+    pub(crate) tables: Option<Tables>,
+    pub(crate) before_sleep: fn(&'static Location<'static>),
 }
 
 impl Profile {
-    pub(crate) const POLLING: Self =
-        Self { may_sleep: false, cpu: machine::thread_hint, socket: || 0 };
+    pub(crate) const POLLING: Self = Self {
+        may_sleep: false,
+        cpu: machine::thread_hint,
+        socket: || 0,
+        tables: None,
+        before_sleep: |_| (),
+    };
 }
 
 /// A way of waiting: any [`RelaxStrategy`], any [`Kernel`](crate::kernel::Kernel), or another of

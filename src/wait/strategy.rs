@@ -4,6 +4,8 @@
 
 use super::RelaxStrategy;
 use crate::sync::{Word, machine};
+use crate::tables::Tables;
+use core::panic::Location;
 
 /// Which word a wake-up is for. Never dereferenced: the word may be gone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,6 +51,12 @@ pub trait Strategy {
     /// Gives the CPU to another thread at once, if the strategy ever does so.
     const YIELD: Option<fn()> = None;
 
+    /// The kernel's own tables, if the default ones are not to be used.
+    const TABLES: Option<Tables>;
+
+    /// Tells the kernel's diagnostics that the code at the given place may put its task to sleep.
+    const BEFORE_SLEEP: fn(&'static Location<'static>);
+
     /// Lets about `units` pauses go by, and returns without being woken.
     fn pause(units: u32, horizon: Horizon, spent: u32);
 
@@ -66,6 +74,9 @@ pub trait Strategy {
 }
 
 impl<R: RelaxStrategy> Strategy for R {
+    const TABLES: Option<Tables> = R::PROFILE.tables;
+    const BEFORE_SLEEP: fn(&'static Location<'static>) = R::PROFILE.before_sleep;
+
     #[inline]
     fn pause(units: u32, horizon: Horizon, _spent: u32) {
         let rest = if R::PROFILE.may_sleep {

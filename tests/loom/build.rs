@@ -6,6 +6,7 @@ fn main() {
     println!("cargo::rustc-cfg=localspin_model");
     println!("cargo::rustc-cfg=feature=\"std\"");
     println!("cargo::rustc-cfg=feature=\"diagnostics\"");
+    println!("cargo::rustc-cfg=feature=\"seqlock\"");
     println!("cargo::rustc-cfg=feature=\"critical-section\"");
     println!("cargo::rerun-if-env-changed=LOCALSPIN_CPUS");
     if std::env::var_os("LOCALSPIN_CPUS").is_none() {

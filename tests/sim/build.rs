@@ -6,5 +6,6 @@ fn main() {
     println!("cargo::rustc-cfg=localspin_model");
     println!("cargo::rustc-cfg=feature=\"std\"");
     println!("cargo::rustc-cfg=feature=\"diagnostics\"");
+    println!("cargo::rustc-cfg=feature=\"seqlock\"");
     println!("cargo::rustc-env=LOCALSPIN_CPUS=256");
 }

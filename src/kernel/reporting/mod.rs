@@ -7,3 +7,11 @@ mod settings;
 pub use report::{Report, Site};
 pub use settings::Diagnostics;
 pub(crate) use settings::{Poll, Threshold};
+
+use super::Kernel;
+use core::panic::Location;
+
+/// The code at `_place` may put its task to sleep.
+#[inline]
+#[allow(clippy::extra_unused_type_parameters)]
+pub(crate) fn before_sleep<K: Kernel>(_place: &'static Location<'static>) {}

@@ -229,8 +229,8 @@ macro_rules! try_queue_lock {
                 }
             }
 
-            basics!(fifo $lock);
-            super::entry::try_lock!([W: Wait] $lock[W], HeldAt, {});
+    basics!(fifo $lock);
+    super::entry::try_lock!([W: Wait] $lock[W], HeldAt, {});
         };
     };
 }

@@ -4,6 +4,7 @@
 mod barriers;
 mod blocking;
 mod broken;
+mod default_lock;
 mod diagnostics;
 mod inject;
 mod ledger;
@@ -12,8 +13,12 @@ mod masking;
 mod nesting;
 mod order;
 mod preemption;
+mod readers;
 mod rwlocks;
 mod scaling;
+mod sleeping;
+mod switching;
+mod tables;
 mod timeouts;
 mod two_party;
 
@@ -102,6 +107,11 @@ pub fn run(mut args: Arguments) -> Result<ExitCode, String> {
         diagnostics::run,
         rwlocks::run,
         two_party::run,
+        tables::run,
+        default_lock::run,
+        readers::run,
+        sleeping::run,
+        switching::run,
     ] {
         group(&mut checks);
     }

@@ -1,0 +1,1 @@
+//! A lock whose readers write nothing.

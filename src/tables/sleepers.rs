@@ -1,0 +1,10 @@
+//! The lists of sleeping waiters.
+
+/// One CPU's part, in a [`CpuTable`](super::CpuTable).
+pub(crate) struct Share {}
+
+impl Share {
+    pub(super) const fn new() -> Self {
+        Self {}
+    }
+}

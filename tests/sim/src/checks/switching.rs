@@ -1,0 +1,5 @@
+//! Task switches under masking guards.
+
+use super::Checks;
+
+pub fn run(_checks: &mut Checks) {}

@@ -1,0 +1,5 @@
+//! Tables that a kernel owns.
+
+use super::Checks;
+
+pub fn run(_checks: &mut Checks) {}
