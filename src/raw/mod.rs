@@ -39,6 +39,10 @@ mod numa;
 mod rw;
 mod simple;
 
+/// `lock_api` 0.5, whose traits these locks implement. [`crate::lock_api`] is for 0.4, as in `spin`.
+#[doc(no_inline)]
+pub use ::lock_api;
+
 pub use crate::tables::McsNode;
 pub use traits::{Abortable, DetectsWaiters, ThreadOblivious};
 pub use {abortable::*, array::*, clh::*, mcs::*, numa::*, rw::*, simple::*};
