@@ -28,6 +28,8 @@ options, with their defaults:
   --cpus N,...     1 to 256 (64)
   --sockets N      (1)
   --no-coherence   no caches: transfers are then remote references
+  --overlap        reads of one line overlap, instead of taking turns
+  --pause NS       the cost of a pause hint (29)
   --seed N         (1)
 and for locks:
   --lines N        lines of shared data that a section writes (1)

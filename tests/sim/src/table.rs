@@ -2,11 +2,12 @@
 
 use crate::contend::{self, Load, MAX_LINES};
 use crate::{barriers, locks};
-use localspin_model::{Config, MAX_CPUS, Memory};
+use localspin_model::{Config, Costs, MAX_CPUS, Memory, Reads};
 use pico_args::Arguments;
+use std::num::NonZeroU16;
 use std::str::FromStr;
 
-fn option<T: FromStr>(args: &mut Arguments, name: &'static str, default: T) -> Result<T, String>
+pub fn option<T: FromStr>(args: &mut Arguments, name: &'static str, default: T) -> Result<T, String>
 where
     T::Err: std::fmt::Display,
 {
@@ -17,14 +18,17 @@ where
 }
 
 /// One machine for each count in `--cpus`.
-fn machines(args: &mut Arguments) -> Result<Vec<Config>, String> {
+pub fn machines(args: &mut Arguments) -> Result<Vec<Config>, String> {
     let sockets = option(args, "--sockets", 1)?;
     let seed = option(args, "--seed", 1)?;
     let memory =
         if args.contains("--no-coherence") { Memory::Distributed } else { Memory::Coherent };
+    let reads = if args.contains("--overlap") { Reads::Overlapped } else { Reads::Serial };
+    let pause = option(args, "--pause", NonZeroU16::new(Costs::CALIBRATED.pause as u16).unwrap())?;
+    let costs = Costs { pause: pause.get().into(), ..Costs::CALIBRATED };
     let machine = |count: &str| match count.parse() {
         Ok(cpus @ 1..=MAX_CPUS) if (1..=cpus).contains(&sockets) => {
-            Ok(Config { sockets, seed, memory, ..Config::new(cpus) })
+            Ok(Config { sockets, seed, memory, reads, costs, ..Config::new(cpus) })
         }
         Ok(cpus @ 1..=MAX_CPUS) => Err(format!("--sockets must be from 1 to the {cpus} CPUs")),
         _ => Err(format!("--cpus takes numbers from 1 to {MAX_CPUS}, not `{count}`")),
@@ -33,7 +37,7 @@ fn machines(args: &mut Arguments) -> Result<Vec<Config>, String> {
 }
 
 /// The comma-separated names, which must be all that is left of the arguments.
-fn names(mut args: Arguments) -> Result<String, String> {
+pub fn names(mut args: Arguments) -> Result<String, String> {
     let names = args.free_from_str().map_err(|_| "name what to run, or say `all`")?;
     crate::no_more(args)?;
     Ok(names)

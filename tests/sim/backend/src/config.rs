@@ -40,6 +40,15 @@ pub enum Memory {
     Distributed,
 }
 
+/// How a coherent machine serves several CPUs that ask to read one line.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reads {
+    /// One after another, like writers.
+    Serial,
+    /// All at once, unless a writer asked in between.
+    Overlapped,
+}
+
 /// A machine. Equal configurations run a program identically.
 #[derive(Clone, Copy, Debug)]
 pub struct Config {
@@ -47,6 +56,7 @@ pub struct Config {
     /// Each has an equal run of CPU numbers.
     pub sockets: usize,
     pub memory: Memory,
+    pub reads: Reads,
     pub costs: Costs,
     pub seed: u64,
     /// Stalls a CPU for up to this long before one step in four, to vary the schedule.
@@ -62,11 +72,26 @@ impl Config {
             cpus,
             sockets: 1,
             memory: Memory::Coherent,
+            reads: Reads::Serial,
             costs: Costs::CALIBRATED,
             seed: 1,
             stall: 0,
             time_limit: 1_000_000_000,
         }
+    }
+
+    /// This machine with serial and overlapped reads, and with pauses of 1, 10 and 50 ns. Real
+    /// processors differ in both, so a claim about speed should hold on all six.
+    pub fn variants(self) -> impl Iterator<Item = Self> {
+        [Reads::Serial, Reads::Overlapped].into_iter().flat_map(move |reads| {
+            [1, 10, 50].map(|pause| Self { reads, costs: Costs { pause, ..self.costs }, ..self })
+        })
+    }
+
+    /// Says which of the [`variants`](Self::variants) this is.
+    pub fn variant(&self) -> String {
+        let reads = if self.reads == Reads::Serial { "serial" } else { "overlapped" };
+        format!("{reads} reads, {} ns pauses", self.costs.pause)
     }
 
     pub const fn socket_of(&self, cpu: usize) -> usize {

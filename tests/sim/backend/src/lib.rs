@@ -17,7 +17,7 @@ mod statics;
 
 pub use arena::Placed;
 pub use atomic::{AtomicBool, AtomicPtr, AtomicU8, AtomicU16, AtomicU32, AtomicUsize, fence};
-pub use config::{Config, Costs, MAX_CPUS, Memory, Nanos};
+pub use config::{Config, Costs, MAX_CPUS, Memory, Nanos, Reads};
 pub use core::sync::atomic::compiler_fence;
 pub use machine::Counts;
 pub use run::{Event, Failure, Program};

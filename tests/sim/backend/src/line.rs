@@ -1,6 +1,6 @@
 //! One cache line: who has it, and who is waiting for it.
 
-use crate::config::{Config, MAX_CPUS, Memory, Nanos};
+use crate::config::{Config, MAX_CPUS, Memory, Nanos, Reads};
 use std::collections::VecDeque;
 
 pub(crate) const LINE_BYTES: usize = 64;
@@ -12,7 +12,7 @@ pub(crate) struct Request {
     pub(crate) exclusive: bool,
 }
 
-/// The one transfer that a line can have under way.
+/// The transfer that a line has under way, or the first of several reads that overlap.
 #[derive(Clone, Copy)]
 pub(crate) struct Transfer {
     pub(crate) request: Request,
@@ -54,6 +54,8 @@ pub(crate) struct Line {
     /// Whether the one holder may write.
     exclusive: bool,
     pub(crate) moving: Option<Transfer>,
+    /// How many transfers are under way.
+    under_way: usize,
     /// Requests behind `moving`, oldest first.
     pub(crate) queue: VecDeque<Request>,
     /// CPUs in `wfe` with their monitor on this line.
@@ -71,6 +73,7 @@ impl Line {
             holders: CpuSet::default(),
             exclusive: false,
             moving: None,
+            under_way: 0,
             queue: VecDeque::new(),
             sleepers: Vec::new(),
             pollers: Vec::new(),
@@ -101,9 +104,23 @@ impl Line {
         }
     }
 
+    /// Whether `request` can start beside whatever is under way.
+    pub(crate) fn can_start(&self, request: Request, config: &Config) -> bool {
+        let overlap = config.reads == Reads::Overlapped && config.memory == Memory::Coherent;
+        self.moving.is_none_or(|first| overlap && !first.request.exclusive && !request.exclusive)
+    }
+
+    pub(crate) fn start(&mut self, transfer: Transfer) {
+        self.moving.get_or_insert(transfer);
+        self.under_way += 1;
+    }
+
     /// Ends the transfer that serves `request`.
     pub(crate) fn deliver(&mut self, request: Request) {
-        self.moving = None;
+        self.under_way -= 1;
+        if self.under_way == 0 {
+            self.moving = None;
+        }
         self.exclusive = request.exclusive || self.holders.is_empty();
         if self.exclusive {
             self.holders = CpuSet::default();

@@ -108,7 +108,7 @@ impl Machine {
             return true;
         }
         self.cpus[cpu].streak.end();
-        if line.moving.is_some() {
+        if !line.queue.is_empty() || !line.can_start(request, &self.config) {
             line.queue.push_back(request);
             self.agenda.remove(cpu);
         } else {
@@ -124,16 +124,19 @@ impl Machine {
         let cost = if far { config.costs.far_transfer } else { config.costs.transfer };
         // A tenth either way, so that CPUs do not fall into lockstep.
         let cost = self.random.u64(cost - cost / 10..=cost + cost / 10);
-        self.line(word).moving = Some(Transfer { request, revokes_at: now + cost / 2 });
+        self.line(word).start(Transfer { request, revokes_at: now + cost / 2 });
         self.counts.transfers += 1;
         self.counts.far_transfers += u64::from(far);
         self.agenda.schedule(request.cpu, now + cost);
     }
 
     fn end_transfer(&mut self, request: Request, word: Word, access: Access) {
-        let line = self.line(word);
-        line.deliver(request);
-        if let Some(next) = line.queue.pop_front() {
+        let config = self.config;
+        self.line(word).deliver(request);
+        while let Some(&next) = self.line(word).queue.front()
+            && self.line(word).can_start(next, &config)
+        {
+            self.line(word).queue.pop_front();
             self.start_transfer(next, word, self.cpus[request.cpu].clock);
         }
         self.perform(request.cpu, word, access);
