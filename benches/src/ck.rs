@@ -1,9 +1,9 @@
 //! The trials of Concurrency Kit's locks and barriers, whose loops are in ck/.
 
-use crate::barriers::Episodes;
+use crate::episodes::Episodes;
 use crate::trial::{Job, MAX_THREADS, Outcome, Trial};
 
-/// `struct lock` in ck/locks.c.
+/// `struct lock` in ck/loops.h.
 #[repr(C)]
 pub struct CkLock {
     size: usize,

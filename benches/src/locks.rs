@@ -1,9 +1,13 @@
 //! The loops that every Rust lock runs in. ck/locks.c has the same ones in C.
 
-use crate::trial::{Job, SHIFTS};
+use crate::load::{Lines, bench_draw, bench_touch};
+use crate::trial::{Job, Outcome, OwnLine, SHIFTS, Trial};
 use crate::work::{bench_now, bench_record, work};
 use std::cell::Cell;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::hint::black_box;
+use std::sync::OnceLock;
+use std::sync::atomic::Ordering::{AcqRel, Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 
 /// In a timed trial, one acquisition in this many is timed, so that the clock changes little.
 const SAMPLE_EVERY: u64 = 7;
@@ -17,11 +21,30 @@ pub const CONSTANT: u64 = 42;
 #[derive(Clone, Copy, Default)]
 pub struct Section<'a> {
     steps: u32,
+    only_reads: bool,
+    /// Further data, and how many of its lines to use.
+    lines: Option<(&'a Lines, u32)>,
     entered: Option<&'a Cell<u64>>,
     found: Option<&'a Cell<Option<u64>>>,
 }
 
 impl Section<'_> {
+    /// Whether this turn of a reader-writer mix is to [`write`](Self::write), or to
+    /// [`peek`](Self::peek).
+    #[inline(always)]
+    pub fn writes(self) -> bool {
+        !self.only_reads
+    }
+
+    /// Reads a counter that other turns write.
+    #[inline(always)]
+    #[allow(dead_code)]
+    pub fn peek(self, count: &u64) {
+        self.enter();
+        black_box(*count);
+        work(self.steps);
+    }
+
     #[inline(always)]
     pub fn write(self, count: &mut u64) {
         self.enter();
@@ -44,6 +67,9 @@ impl Section<'_> {
         if let Some(entered) = self.entered {
             entered.set(bench_now());
         }
+        if let Some((lines, count @ 1..)) = self.lines {
+            bench_touch(lines, count, self.writes());
+        }
     }
 }
 
@@ -52,24 +78,93 @@ pub trait Visit<L, N>: Fn(&L, &mut N, Section) + Copy {}
 
 impl<L, N, F: Fn(&L, &mut N, Section) + Copy> Visit<L, N> for F {}
 
-/// Visits the lock until told to stop, and gives the number of turns.
-pub fn run<L, N>(lock: &L, local: &mut N, mut job: Job, visit: impl Visit<L, N>) -> u64 {
-    if let Some(waits) = job.waits.take() {
-        return timed(lock, local, &job, waits, visit);
-    }
-    if job.inside != 0 || job.outside != 0 {
-        return working(lock, local, &job, visit);
-    }
-    let copies: [_; SHIFTS] =
-        [empty::<0, _, _, _>, empty::<1, _, _, _>, empty::<2, _, _, _>, empty::<3, _, _, _>];
-    copies[job.shift as usize](lock, local, job.stop, visit)
+/// A lock, and the data that it protects on other cache lines.
+#[repr(C)]
+pub struct Slot<L> {
+    pub lock: L,
+    lines: Lines,
 }
 
-/// The protected counter, unless the contender only reads.
-pub fn count<L, N>(lock: &L, local: &mut N, visit: impl Visit<L, N>) -> Option<u64> {
-    let found = Cell::new(None);
-    visit(lock, local, Section { found: Some(&found), ..Section::default() });
-    found.get()
+/// What the threads of one trial share.
+pub struct Race<'a, L> {
+    trial: &'a Trial<'a>,
+    pub slots: &'a [Slot<L>],
+    finished: AtomicUsize,
+    reads: AtomicU64,
+    count: OnceLock<Option<u64>>,
+}
+
+impl<L: Sync> Race<'_, L> {
+    /// Makes the locks, and runs `body` on every thread, which is to call [`run`](Self::run).
+    pub fn start(
+        trial: &Trial,
+        new: impl Fn() -> L,
+        body: impl Fn(&Race<L>, usize, Job) -> u64 + Sync,
+    ) -> Outcome {
+        let slots = (0..trial.shape.locks).map(|_| Slot { lock: new(), lines: Lines::default() });
+        trial.with_all_placed(slots.collect(), |slots| {
+            let (finished, reads, count) = Default::default();
+            let OwnLine(race) = &OwnLine(Race { trial, slots, finished, reads, count });
+            let outcome = trial.race(&|thread, job| body(race, thread, job));
+            if let Some(count) = *race.count.wait() {
+                trial.check_count(count + race.reads.load(Relaxed), &outcome);
+            }
+            outcome
+        })
+    }
+
+    /// Visits the locks until told to stop, and gives the number of turns. The last thread to finish
+    /// adds up the protected counters, unless the contender only reads.
+    pub fn run<N>(&self, local: &mut N, job: Job, visit: impl Visit<L, N>) -> u64 {
+        let lock = &self.slots[0].lock;
+        let copies: [_; SHIFTS] =
+            [empty::<0, _, _, _>, empty::<1, _, _, _>, empty::<2, _, _, _>, empty::<3, _, _, _>];
+        let turns = if job.varied || job.waits.is_some() {
+            self.varied(local, job, visit)
+        } else if job.inside != 0 || job.outside != 0 {
+            working(lock, local, &job, visit)
+        } else {
+            copies[job.shift as usize](lock, local, job.stop, visit)
+        };
+        if self.finished.fetch_add(1, AcqRel) + 1 == self.trial.threads * self.trial.passes() {
+            let count = |slot: &Slot<L>| {
+                let found = Cell::new(None);
+                visit(&slot.lock, local, Section { found: Some(&found), ..Section::default() });
+                found.get()
+            };
+            self.count.get_or_init(|| self.slots.iter().map(count).sum());
+        }
+        turns
+    }
+
+    /// The loop for turns that differ, and for timing waits.
+    #[inline(never)]
+    fn varied<N>(&self, local: &mut N, mut job: Job, visit: impl Visit<L, N>) -> u64 {
+        let (slots, mut waits, mut seed) = (self.slots, job.waits.take(), job.seed);
+        let entered = Cell::new(0);
+        let (mut turns, mut reads) = (0, 0);
+        while !job.stop.load(Relaxed) {
+            let turn = bench_draw(&job, &mut seed);
+            let slot = &slots[turn.lock as usize];
+            let asked = (waits.is_some() && turns % SAMPLE_EVERY == 0).then(|| bench_now());
+            let section = Section {
+                steps: turn.inside,
+                only_reads: !turn.writes,
+                lines: Some((&slot.lines, job.shape.lines)),
+                entered: asked.map(|_| &entered),
+                found: None,
+            };
+            visit(&slot.lock, local, section);
+            if let (Some(waits), Some(asked)) = (&mut waits, asked) {
+                bench_record(waits, entered.get() - asked);
+            }
+            work(turn.outside);
+            turns += 1;
+            reads += u64::from(!turn.writes);
+        }
+        self.reads.fetch_add(reads, Relaxed);
+        turns
+    }
 }
 
 /// Where so short a loop lies can change its time by more than the differences being measured, so
@@ -112,41 +207,20 @@ fn working<L, N>(lock: &L, local: &mut N, job: &Job, visit: impl Visit<L, N>) ->
     turns
 }
 
-#[inline(never)]
-fn timed<L, N>(
-    lock: &L,
-    local: &mut N,
-    job: &Job,
-    waits: &mut Vec<u64>,
-    visit: impl Visit<L, N>,
-) -> u64 {
-    let entered = Cell::new(0);
-    let mut turns = 0;
-    while !job.stop.load(Relaxed) {
-        let asked = (turns % SAMPLE_EVERY == 0).then(|| bench_now());
-        let section = Section { steps: job.inside, entered: asked.map(|_| &entered), found: None };
-        visit(lock, local, section);
-        if let Some(asked) = asked {
-            bench_record(waits, entered.get() - asked);
-        }
-        work(job.outside);
-        turns += 1;
-    }
-    turns
-}
-
 /// The trial of a lock: `lock!(new, |lock, section| visit)`, or with state for each thread,
-/// `lock!(new, |lock, thread| state, |state, section| visit)`.
+/// `lock!(new, |lock, thread| state, |state, section| visit)`. Where there are several locks, the
+/// state is made from the first.
 macro_rules! lock {
     ($new:expr, |$lock:ident, $section:ident| $visit:expr) => {
         lock!($new, |$lock, _| (), |_, $section| $visit)
     };
     ($new:expr, |$lock:ident, $thread:pat_param| $state:expr, |$local:pat_param, $section:ident| $visit:expr) => {
         |trial| {
-            trial.with_placed($new, |$lock| {
-                let finished = std::sync::atomic::AtomicUsize::new(0);
-                let count = std::sync::OnceLock::new();
-                let outcome = trial.race(&|$thread, job| {
+            $crate::locks::Race::start(
+                trial,
+                || $new,
+                |race, $thread, job| {
+                    let $lock = &race.slots[0].lock;
                     let local = &mut $crate::trial::OwnLine($state).0;
                     #[allow(unused_variables, reason = "the state may stand in for the lock")]
                     let visit = $crate::locks::visitor(
@@ -155,23 +229,21 @@ macro_rules! lock {
                         #[inline(always)]
                         |$lock, $local, $section| $visit,
                     );
-                    let turns = $crate::locks::run($lock, local, job, visit);
-                    if finished.fetch_add(1, std::sync::atomic::Ordering::AcqRel) + 1
-                        == trial.threads * trial.passes()
-                    {
-                        count.get_or_init(|| $crate::locks::count($lock, local, visit));
-                    }
-                    turns
-                });
-                if let Some(count) = *count.wait() {
-                    trial.check_count(count, &outcome);
-                }
-                outcome
-            })
+                    race.run(local, job, visit)
+                },
+            )
         }
     };
 }
 pub(crate) use lock;
+
+/// The trial of a mutex whose `lock` gives a guard.
+macro_rules! mutex {
+    ($mutex:ty) => {
+        $crate::locks::lock!(<$mutex>::new(0u64), |mutex, section| section.write(&mut mutex.lock()))
+    };
+}
+pub(crate) use mutex;
 
 /// Gives a closure its parameter types.
 pub fn visitor<L, N, V: Fn(&L, &mut N, Section) + Copy>(_: &L, _: &N, visit: V) -> V {

@@ -1,31 +1,52 @@
 //! Measures localspin beside its peers. Run it through `ci/bench`.
 
+#![cfg_attr(not(feature = "default"), allow(unused, reason = "only some suites are built"))]
+
+include!("../../tests/lists.rs");
+
 mod barriers;
 mod ck;
 mod contenders;
 mod crew;
+mod episodes;
+mod load;
 mod locks;
 mod measure;
+mod mutexes;
+mod readers;
 mod report;
 mod scenarios;
+mod sleep;
 mod targets;
 mod trial;
 mod work;
 
-use contenders::Contender;
+use contenders::{Contender, Entries};
 use lexopt::prelude::*;
-use scenarios::Scenario;
+use scenarios::{Scenario, Suite};
 use std::num::{NonZeroU64, NonZeroUsize};
 use std::process::ExitCode;
 
-const USAGE: &str = "\
-usage: ci/bench [SCENARIO...] [-c CONTENDER,...] [--rounds N] [--millis N]
-       ci/bench --list | --build
+const SUITES: &[Suite] = &[
+    #[cfg(feature = "mutexes")]
+    mutexes::SUITE,
+    #[cfg(feature = "readers")]
+    readers::SUITE,
+    #[cfg(feature = "sleep")]
+    sleep::SUITE,
+    #[cfg(feature = "barriers")]
+    barriers::SUITE,
+];
 
-With no arguments: every scenario, the firmware footprint and the targets, in about 3 minutes.
+const USAGE: &str = "\
+usage: ci/bench [--suites SUITE,...] [SCENARIO...] [-c CONTENDER,...] [--rounds N] [--millis N]
+       ci/bench [--suites SUITE,...] --list | --build
+
+With no arguments: every scenario, the firmware footprint and the targets, in about 6 minutes.
 Markdown goes to standard output and progress to standard error. A missed target is reported;
 only a hang or a wrong count fails the command.
 
+  --suites          build only these, which is quicker: mutexes, every-lock, readers, sleep, barriers
   SCENARIO          run only these; `work` stands for every `work-*`
   -c, --contenders  run only these; ratios are to the first
   --rounds N        trials of each contender; a multiple of 4 weighs each code alignment equally
@@ -69,7 +90,8 @@ impl Options {
 
     /// The scenarios to run, each with its contenders.
     fn plan(&self, cores: usize) -> Result<Vec<(Scenario, Vec<Contender>)>, String> {
-        let mut all = scenarios::all(cores);
+        let mut all = SUITES.iter().flat_map(|suite| (suite.scenarios)(cores)).collect::<Vec<_>>();
+        all.retain(|scenario| scenario.cores <= cores);
         if let Some(name) = self.scenarios.iter().find(|n| !all.iter().any(|s| s.answers_to(n))) {
             return Err(unknown("scenario", name, all.iter().map(|s| s.name.as_str()).collect()));
         }
@@ -77,7 +99,9 @@ impl Options {
 
         let (mut plan, mut known) = (vec![], vec![]);
         for mut scenario in all {
-            let mut entered = contenders::of(scenario.kind);
+            let mut entries = Entries::default();
+            (scenario.contenders)(&mut entries);
+            let Entries(mut entered) = entries;
             entered.retain(|contender| scenario.admits(contender, !self.contenders.is_empty()));
             known.extend(entered.iter().map(|contender| contender.name));
             if !self.contenders.is_empty() {
@@ -128,7 +152,8 @@ fn run() -> Result<(), String> {
         report::scenario(&results);
         all.push(results);
     }
-    report::targets(&all, &sizes);
+    let targets: Vec<_> = SUITES.iter().flat_map(|suite| suite.targets).copied().collect();
+    report::targets(&targets, &all, &sizes);
     Ok(())
 }
 

@@ -76,6 +76,7 @@ pub fn measure(scenario: Scenario, contenders: &[Contender], cores: &[CoreId]) -
                 threads: scenario.threads,
                 inside: steps(scenario.inside),
                 outside: steps(scenario.outside),
+                shape: scenario.shape,
                 length: Duration::from_millis(scenario.millis),
                 round,
                 timed: scenario.has_waits() && round % TIME_WAITS_EVERY == 0,

@@ -2,7 +2,7 @@
 
 use crate::contenders::Side;
 use crate::measure::{Results, Series, Spread};
-use crate::targets::{Size, TARGETS};
+use crate::targets::{Size, Target};
 
 pub fn preamble(cores: usize) {
     let cpus = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
@@ -63,19 +63,20 @@ fn label(series: &Series) -> String {
     let name = series.contender.name;
     match series.contender.side {
         Side::Peer => format!("`{name}`"),
+        Side::Control => format!("`{name}` (control)"),
         Side::Floor => format!("`{name}` (no lock)"),
         Side::Ours | Side::OursExtra => format!("**`{name}`**"),
     }
 }
 
 /// The targets that the run has figures for, and how many it has not.
-pub fn targets(all: &[Results], sizes: &[Size]) {
+pub fn targets(targets: &[Target], all: &[Results], sizes: &[Size]) {
     let (mut rows, mut met, mut unmeasured) = (vec![], 0, 0);
     let mut result = |is_met: bool| {
         met += usize::from(is_met);
         String::from(if is_met { "met" } else { "**missed**" })
     };
-    for &(scenario, ours, bound) in TARGETS {
+    for &(scenario, ours, bound) in targets {
         let before = rows.len();
         for results in all.iter().filter(|results| results.scenario.answers_to(scenario)) {
             let Some(verdict) = bound.judge(ours, results) else { continue };

@@ -1,79 +1,69 @@
-//! What is measured.
+//! What a scenario is. Each suite lists its own.
 
-use crate::contenders::{Contender, Kind, Side};
+use crate::contenders::{Contender, Entries, Side};
+use crate::load::{MAX_LINES, MAX_LOCKS, Shape};
+use crate::targets::Target;
+
+/// Scenarios that belong together, and what is promised of them.
+pub struct Suite {
+    /// Given the machine's cores. Those that need more are left out afterwards.
+    pub scenarios: fn(usize) -> Vec<Scenario>,
+    pub targets: &'static [Target],
+}
 
 pub struct Scenario {
     pub name: String,
-    pub kind: Kind,
+    /// What the threads do, unless they take a mutex.
+    pub what: Option<&'static str>,
+    pub contenders: fn(&mut Entries),
     pub threads: usize,
     pub cores: usize,
     /// Nanoseconds of work inside the lock.
     pub inside: u32,
     /// Nanoseconds of work between two acquisitions.
     pub outside: u32,
+    pub shape: Shape,
     /// The length of one trial.
     pub millis: u64,
     pub rounds: usize,
 }
 
-/// Nanoseconds of work inside and outside the lock.
-const WORK: [(u32, u32); 6] =
-    [(20, 20), (20, 200), (100, 100), (100, 1000), (500, 100), (1000, 1000)];
-
-/// Every scenario that a machine with `cores` cores can run.
-pub fn all(cores: usize) -> Vec<Scenario> {
-    let on = |threads, name: &str, kind| {
-        let (millis, rounds) = if threads == 1 { (3, 48) } else { (8, 32) };
-        Scenario {
+impl Scenario {
+    /// Threads with a core each, and no work.
+    pub fn new(name: impl Into<String>, threads: usize, contenders: fn(&mut Entries)) -> Self {
+        let (millis, rounds) = if threads == 1 { (3, 48) } else { (4, 48) };
+        Self {
             name: name.into(),
-            kind,
+            what: None,
+            contenders,
             threads,
             cores: threads,
             inside: 0,
             outside: 0,
+            shape: Shape::PLAIN,
             millis,
             rounds,
         }
-    };
-    let working = |threads, name: &str, (inside, outside)| Scenario {
-        inside,
-        outside,
-        ..on(threads, name, Kind::Mutex)
-    };
-    // Long enough for each thread to be preempted many times.
-    let crowded = |cores, name| Scenario {
-        cores,
-        millis: 80,
-        rounds: 24,
-        ..working(4 * cores, name, (50, 100))
-    };
-
-    let mut all = vec![
-        on(1, "uncontended", Kind::Mutex),
-        on(1, "read", Kind::Read),
-        on(1, "write", Kind::Write),
-        on(1, "once", Kind::Once),
-        on(2, "empty", Kind::Mutex),
-    ];
-    all.extend(WORK.map(|work| working(2, &format!("work-{}-{}", work.0, work.1), work)));
-    all.extend([
-        crowded(2, "crowded"),
-        on(2, "readers", Kind::Read),
-        on(2, "barrier", Kind::Barrier),
-    ]);
-    if cores > 2 {
-        all.extend([
-            on(cores, "all-empty", Kind::Mutex),
-            working(cores, "all-work", (100, 1000)),
-            on(cores, "all-readers", Kind::Read),
-            on(cores, "all-barrier", Kind::Barrier),
-        ]);
     }
-    all.retain(|scenario| scenario.cores <= cores);
-    all
-}
 
-impl Scenario {
+    pub fn doing(self, what: &'static str) -> Self {
+        Self { what: Some(what), ..self }
+    }
+
+    pub fn working(self, inside: u32, outside: u32) -> Self {
+        Self { inside, outside, ..self }
+    }
+
+    pub fn shaped(self, shape: Shape) -> Self {
+        assert!((1..=MAX_LOCKS).contains(&shape.locks) && shape.lines <= MAX_LINES);
+        Self { shape, ..self }
+    }
+
+    /// On fewer cores than threads, and for long enough that each is preempted many times.
+    pub fn crowded_on(self, cores: usize) -> Self {
+        Self { cores, millis: 80, rounds: 16, ..self }
+    }
+
     /// Whether `name` is this scenario's, or its group's, as `work` is for `work-20-200`.
     pub fn answers_to(&self, name: &str) -> bool {
         self.name.strip_prefix(name).is_some_and(|rest| rest.is_empty() || rest.starts_with('-'))
@@ -81,32 +71,36 @@ impl Scenario {
 
     /// Whether `contender` takes part, given whether it was asked for by name.
     pub fn admits(&self, contender: &Contender, named: bool) -> bool {
+        let bare = self.inside == 0 && self.shape == Shape::PLAIN;
         match contender.side {
-            Side::Ours | Side::Peer => true,
-            Side::OursExtra => named || self.inside == 0,
-            Side::Floor => self.threads == 2 && self.inside == 0,
+            Side::Ours | Side::Peer | Side::Control => true,
+            Side::OursExtra => named || bare,
+            Side::Floor => self.threads == 2 && bare,
         }
     }
 
     /// Whether fairness and waits mean anything here.
     pub fn has_waits(&self) -> bool {
-        self.threads > 1 && self.kind == Kind::Mutex
+        self.threads > 1 && self.what.is_none()
     }
 
     pub fn description(&self) -> String {
+        let Self { inside, outside, shape: Shape { locks, lines, writes, random }, .. } = *self;
         let threads = match (self.threads, self.cores) {
             (1, _) => "1 thread".into(),
             (threads, cores) if threads == cores => format!("{threads} threads"),
             (threads, cores) => format!("{threads} threads on {cores} cores"),
         };
-        let what = match self.kind {
-            Kind::Mutex if self.inside == 0 => "empty section",
-            Kind::Mutex => &format!("{} ns inside, {} ns outside", self.inside, self.outside),
-            Kind::Read => "read lock",
-            Kind::Write => "write lock",
-            Kind::Once => "completed `Once`",
-            Kind::Barrier => "barrier",
-        };
-        format!("{threads}, {what}")
+        let parts = [
+            Some(threads),
+            self.what.map(String::from),
+            (writes != 100).then(|| format!("{writes}% writes")),
+            (self.what.is_none() && inside == 0).then(|| "empty section".into()),
+            (inside != 0).then(|| format!("{inside} ns inside, {outside} ns outside")),
+            random.then(|| "random lengths".into()),
+            (locks != 1).then(|| format!("{locks} locks")),
+            (lines != 0).then(|| format!("data on {lines} more cache lines")),
+        ];
+        parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
     }
 }

@@ -1,4 +1,4 @@
-//! The speed that the project promises.
+//! The kinds of promise about speed and size, and how they are judged.
 
 use crate::measure::{Results, Spread};
 use Bound::{BestPeer, Fairness, Time};
@@ -14,33 +14,7 @@ pub enum Bound {
 }
 
 /// The scenario or group, our contender, and its bound.
-pub const TARGETS: &[(&str, &str, Bound)] = &[
-    ("uncontended", "mutex", Time(1.05, "spin")),
-    ("uncontended", "qspin", Time(1.05, "spin")),
-    ("uncontended", "k42", Time(1.05, "mcslock")),
-    ("uncontended", "clh", Time(1.0, "clhlock")),
-    ("uncontended", "mcs_node", Time(1.05, "ck_mcs")),
-    ("uncontended", "biased", Time(1.0 / 3.0, "spin")),
-    ("read", "rwlock", Time(1.05, "spin")),
-    ("write", "rwlock", Time(1.05, "spin")),
-    ("once", "once", Time(1.05, "spin")),
-    ("empty", "mutex", Time(0.5, "spin")),
-    ("empty", "mutex", Time(0.33, "spin")),
-    ("empty", "mutex", Time(1.1, "spinning_top")),
-    ("empty", "mutex", Fairness(0.9)),
-    ("empty", "qspin", Time(0.67, "mcslock")),
-    ("work", "mutex", BestPeer(1.05)),
-    ("crowded", "mutex", Time(1.0, "spin")),
-    ("crowded", "blocking", Time(1.1, "parking_lot")),
-    ("crowded", "time_published", Time(0.2, "mcslock")),
-    ("crowded", "handshake", Time(0.2, "mcslock")),
-    ("barrier", "barrier", Time(0.2, "spin")),
-    ("barrier", "central", Time(1.0, "ck_central")),
-    ("barrier", "combining", Time(1.0, "ck_combining")),
-    ("barrier", "dissemination", Time(1.0, "ck_dissemination")),
-    ("barrier", "tournament", Time(1.0, "ck_tournament")),
-    ("barrier", "tree", Time(1.0, "ck_tree")),
-];
+pub type Target = (&'static str, &'static str, Bound);
 
 pub struct Verdict {
     /// The bound in words.

@@ -1,6 +1,7 @@
 //! One timed run of one contender: the threads, the clock, and where the shared data lies.
 
 use crate::crew::{Crew, Usage, fail};
+use crate::load::Shape;
 use crate::work::bench_now;
 use std::alloc::{Layout, alloc_zeroed};
 use std::sync::Mutex;
@@ -36,6 +37,7 @@ pub struct Trial<'a> {
     pub inside: u32,
     /// Steps of work between two acquisitions.
     pub outside: u32,
+    pub shape: Shape,
     pub length: Duration,
     /// Chooses where the code and data lie.
     pub round: usize,
@@ -43,7 +45,7 @@ pub struct Trial<'a> {
     pub timed: bool,
 }
 
-/// What one thread is to do. `struct job` in ck/locks.c.
+/// What one thread is to do. `struct job` in ck/loops.h.
 #[repr(C)]
 pub struct Job<'a> {
     pub stop: &'a AtomicBool,
@@ -52,13 +54,18 @@ pub struct Job<'a> {
     pub outside: u32,
     /// Which copy of the empty loop to run.
     pub shift: u32,
+    /// Whether the shape is other than plain.
+    pub varied: bool,
+    pub shape: Shape,
+    /// Starts the thread's random choices.
+    pub seed: u64,
 }
 
 pub struct Outcome {
     /// Operations completed, by thread.
     pub turns: Vec<u64>,
     /// Operations in all, with those of the warm-up.
-    all_turns: u64,
+    pub all_turns: u64,
     /// From the first thread's start to the last one's end.
     pub nanos: u64,
     /// The most of that time for which another program or the hypervisor had a thread's core.
@@ -105,13 +112,19 @@ impl Trial<'_> {
 
     /// Lends `value`, moved to where [`with_memory`](Self::with_memory) puts things.
     pub fn with_placed<S, T>(&self, value: S, body: impl FnOnce(&S) -> T) -> T {
+        self.with_all_placed(vec![value], |placed| body(&placed[0]))
+    }
+
+    /// Lends `values`, moved to where [`with_memory`](Self::with_memory) puts things.
+    pub fn with_all_placed<S, T>(&self, mut values: Vec<S>, body: impl FnOnce(&[S]) -> T) -> T {
         const { assert!(align_of::<S>() <= align_of::<OwnLine<()>>()) };
-        self.with_memory(size_of::<S>(), |memory| {
-            let place = memory.cast::<S>();
-            // SAFETY: the memory is ours, large enough and aligned, and `body`'s borrow ends before
-            // the drop.
+        self.with_memory(size_of_val(&values[..]), |memory| {
+            let place = std::ptr::slice_from_raw_parts_mut(memory.cast::<S>(), values.len());
+            // SAFETY: the memory is ours, large enough and aligned, the vector forgets what is moved
+            // out of it, and `body`'s borrow ends before the drop.
             unsafe {
-                place.write(value);
+                place.cast::<S>().copy_from_nonoverlapping(values.as_ptr(), values.len());
+                values.set_len(0);
                 let result = body(&*place);
                 place.drop_in_place();
                 result
@@ -150,6 +163,9 @@ impl Trial<'_> {
                     inside: self.inside,
                     outside: self.outside,
                     shift: (self.round % SHIFTS) as u32,
+                    varied: self.shape != Shape::PLAIN,
+                    shape: self.shape,
+                    seed: ((self.round * MAX_THREADS + thread) as u64) << 32,
                 };
                 start = bench_now();
                 turns = body(thread, job);

@@ -1,0 +1,3 @@
+/* Concurrency Kit's reader-writer locks. */
+
+#include "loops.h"
