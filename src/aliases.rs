@@ -2,7 +2,7 @@
 
 use crate::{barrier, lazylock, mutex, once, rwlock};
 
-pub use mutex::MutexGuard;
+pub use mutex::{MappedMutexGuard, MutexGuard};
 pub use rwlock::RwLockReadGuard;
 
 /// The default mutex. [`mutex::GenericMutex`] has its methods, and [`mutex::Mutex`] takes a strategy.

@@ -22,7 +22,7 @@ mod guard;
 mod membarrier;
 
 pub use crate::heavy_fence::{HeavyFence, Symmetric};
-pub use guard::PreferredGuard;
+pub use guard::{MappedPreferredGuard, PreferredGuard};
 #[cfg(all(feature = "membarrier", any(target_os = "linux", target_os = "android")))]
 pub use membarrier::Membarrier;
 
@@ -80,12 +80,19 @@ impl<T: ?Sized, F: HeavyFence, W: Wait, G: ThreadOblivious> GenericMutex<Biased<
     }
 }
 
-impl<T: ?Sized, F: HeavyFence, W: Wait, G: ThreadOblivious> Preferred<'_, T, F, W, G> {
+impl<'a, T: ?Sized, F: HeavyFence, W: Wait, G: ThreadOblivious> Preferred<'a, T, F, W, G> {
+    /// The mutex that this handle is for.
+    #[inline]
+    pub fn mutex(&self) -> &'a GenericMutex<Biased<F, G, W>, T> {
+        self.mutex
+    }
+
     /// Waits for the lock, and holds it until the guard is dropped.
     #[inline]
     pub fn lock(&mut self) -> PreferredGuard<'_, T> {
+        let lock = self.mutex.raw();
         // SAFETY: we have the claim, and the guard borrows us exclusively. The value is this lock's.
-        unsafe { PreferredGuard::new(self.mutex.raw().lock_preferred(), self.mutex.as_mut_ptr()) }
+        unsafe { PreferredGuard::new(lock, lock.lock_preferred(), self.mutex.as_mut_ptr()) }
     }
 
     /// Takes the lock unless it is held or wanted. Two calls that race may both fail.
@@ -94,7 +101,7 @@ impl<T: ?Sized, F: HeavyFence, W: Wait, G: ThreadOblivious> Preferred<'_, T, F, 
         // SAFETY: as in `lock`.
         unsafe {
             let held = self.mutex.raw().try_lock_preferred()?;
-            Some(PreferredGuard::new(held, self.mutex.as_mut_ptr()))
+            Some(PreferredGuard::new(self.mutex.raw(), held, self.mutex.as_mut_ptr()))
         }
     }
 }

@@ -30,6 +30,37 @@ macro_rules! no_unwind {
 mod mutex;
 mod rwlock;
 
+/// A `GuardMarker` for the raw lock `L`, whose own guard is `G`.
+///
+/// 0.4's mapped guards are `Send` whenever their marker is, although they borrow the lock. So this
+/// is `Send` only if the lock is `Sync` too.
+///
+/// ```compile_fail,E0277
+/// use localspin::{mutex::GenericMutex, raw::lock_api::{GuardSend, RawMutex}};
+///
+/// struct Local(core::cell::Cell<bool>);
+///
+/// unsafe impl RawMutex for Local {
+///     const INIT: Self = Self(core::cell::Cell::new(false));
+///     type Guard = GuardSend;
+///     fn lock(&self) -> GuardSend { self.try_lock().unwrap() }
+///     fn try_lock(&self) -> Option<GuardSend> { (!self.0.replace(true)).then(GuardSend::new) }
+///     unsafe fn unlock(&self, _: GuardSend) { self.0.set(false) }
+/// }
+///
+/// fn send<T: Send>() {}
+/// send::<lock_api_04::MappedMutexGuard<'_, GenericMutex<Local, ()>, u8>>();
+/// ```
+mod marker {
+    #[allow(missing_debug_implementations, reason = "it cannot be named outside")]
+    pub struct Marker<L, G>(core::marker::PhantomData<(*const L, G)>);
+
+    // SAFETY: it holds nothing, and stands for a `&L` and a `G`.
+    unsafe impl<L: Sync, G: Send> Send for Marker<L, G> {}
+    // SAFETY: as above.
+    unsafe impl<L: Sync, G: Sync> Sync for Marker<L, G> {}
+}
+
 struct Abort;
 
 impl Drop for Abort {

@@ -10,7 +10,7 @@ use lock_api_04 as old;
 unsafe impl<L: RawMutex, R: WaitsFor<L>> old::RawMutex for GenericMutex<L, (), R> {
     const INIT: Self = Self::new(());
 
-    type GuardMarker = L::Guard;
+    type GuardMarker = super::marker::Marker<L, L::Guard>;
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]

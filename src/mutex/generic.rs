@@ -4,7 +4,6 @@ use super::params::{Own, WaitsFor};
 use crate::raw::{Abortable, Mcs, McsNode};
 use crate::relax::Wait;
 use core::cell::UnsafeCell;
-use core::fmt;
 use core::marker::PhantomData;
 use lock_api::{RawMutex, RawMutexTimed};
 
@@ -33,44 +32,47 @@ pub struct GenericMutex<L: RawMutex, T: ?Sized, R = Own> {
 // SAFETY: the lock gives the value to one thread at a time, which is as good as sending it there.
 unsafe impl<L: RawMutex + Sync, T: ?Sized + Send, R> Sync for GenericMutex<L, T, R> {}
 
-impl<L: RawMutex, T, R> GenericMutex<L, T, R> {
+impl<L: RawMutex, T: ?Sized, R> GenericMutex<L, T, R> {
     /// An unlocked mutex that holds `value`.
     #[inline]
-    pub const fn new(value: T) -> Self {
-        Self::from_raw(L::INIT, value)
+    pub const fn new(value: T) -> Self
+    where
+        T: Sized,
+    {
+        // Not through `from_raw`, where a debug build would copy the value once more.
+        Self { relax: PhantomData, kept: Kept::new(L::INIT), data: UnsafeCell::new(value) }
     }
 
-    /// A mutex over a raw lock that the caller has built.
-    #[inline]
-    pub const fn from_raw(raw: L, value: T) -> Self {
-        Self { relax: PhantomData, kept: Kept::new(raw), data: UnsafeCell::new(value) }
-    }
-
-    /// Takes the value out.
-    #[inline]
-    pub fn into_inner(self) -> T {
-        self.data.into_inner()
-    }
-}
-
-impl<L: RawMutex, T: ?Sized, R: WaitsFor<L>> GenericMutex<L, T, R> {
     /// Waits for the lock, and holds it until the guard is dropped.
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    pub fn lock(&self) -> GenericMutexGuard<'_, L, T, R> {
+    pub fn lock(&self) -> GenericMutexGuard<'_, L, T, R>
+    where
+        R: WaitsFor<L>,
+    {
         let held = R::lock(self.raw());
         // SAFETY: just acquired.
         unsafe { self.guard(held) }
     }
 
-    /// Waits for the lock, unless `give_up` returns `true` first. It is called between looks.
+    /// Takes the lock if that needs no waiting.
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn try_lock(&self) -> Option<GenericMutexGuard<'_, L, T, R>> {
+        let held = self.raw().try_lock()?;
+        // SAFETY: just acquired.
+        Some(unsafe { self.guard(held) })
+    }
+
+    /// Waits for the lock, unless `give_up` returns `true` first. It is called again and again
+    /// while the lock is busy.
     ///
     /// ```
     /// let console = localspin::Mutex::new(());
     /// let _held = console.lock();
     ///
-    /// let mut looks = 0..1000;
-    /// assert!(console.lock_unless(|| looks.next().is_none()).is_none());
+    /// let mut tries = 0..1000;
+    /// assert!(console.lock_unless(|| tries.next().is_none()).is_none());
     /// ```
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
@@ -80,24 +82,35 @@ impl<L: RawMutex, T: ?Sized, R: WaitsFor<L>> GenericMutex<L, T, R> {
     ) -> Option<GenericMutexGuard<'_, L, T, R>>
     where
         L: Abortable,
+        R: WaitsFor<L>,
     {
         let held = self.raw().lock_unless(|| {
             R::between_looks();
             give_up()
         })?;
         // SAFETY: just acquired.
-        Some(unsafe { self.guard(held) })
+        let guard = unsafe { self.guard(held) };
+        // Its destructor may panic, which would leak a guard that was already being returned.
+        drop(give_up);
+        Some(guard)
     }
-}
 
-impl<L: RawMutex, T: ?Sized, R> GenericMutex<L, T, R> {
-    /// Takes the lock if that needs no waiting.
+    /// Takes the value out.
     #[inline]
-    #[cfg_attr(feature = "diagnostics", track_caller)]
-    pub fn try_lock(&self) -> Option<GenericMutexGuard<'_, L, T, R>> {
-        let held = self.raw().try_lock()?;
-        // SAFETY: just acquired.
-        Some(unsafe { self.guard(held) })
+    pub fn into_inner(self) -> T
+    where
+        T: Sized,
+    {
+        self.data.into_inner()
+    }
+
+    /// A mutex over a raw lock that the caller has built.
+    #[inline]
+    pub const fn from_raw(raw: L, value: T) -> Self
+    where
+        T: Sized,
+    {
+        Self { relax: PhantomData, kept: Kept::new(raw), data: UnsafeCell::new(value) }
     }
 
     /// [`try_lock`](Self::try_lock), for callers that could bear a spurious failure.
@@ -200,12 +213,6 @@ impl<W: Wait, T: ?Sized> GenericMutex<Mcs<W>, T> {
     pub fn with_node<U>(&self, node: &mut McsNode, section: impl FnOnce(&mut T) -> U) -> U {
         // SAFETY: the lock is held for the whole call, and the borrow cannot outlive the call.
         self.raw().with_node(node, || section(unsafe { &mut *self.as_mut_ptr() }))
-    }
-}
-
-impl<L: RawMutex, T: ?Sized + fmt::Debug, R> fmt::Debug for GenericMutex<L, T, R> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        crate::guard::describe(f, "Mutex", self.try_lock().as_deref())
     }
 }
 

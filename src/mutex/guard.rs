@@ -1,5 +1,7 @@
-use super::GenericMutex;
-use super::params::Own;
+use super::kept::Kept;
+use super::params::{Own, WaitsFor};
+use super::{DefaultLock, GenericMutex};
+use crate::guard::{mapped_guard, mapping, unlocked};
 use core::marker::PhantomData;
 use core::mem::ManuallyDrop;
 use core::ops::{Deref, DerefMut};
@@ -22,6 +24,7 @@ use lock_api::RawMutex;
 /// fn send(_: impl Send) {}
 /// send(localspin::Mutex::new(std::rc::Rc::new(1)).lock());
 /// ```
+#[must_use = "the lock is released when this is dropped"]
 #[clippy::has_significant_drop]
 pub struct GenericMutexGuard<'a, L: RawMutex, T: ?Sized, R = Own> {
     mutex: &'a GenericMutex<L, T, R>,
@@ -33,7 +36,7 @@ unsafe impl<L: RawMutex<Guard: Send> + Sync, T: ?Sized + Send, R> Send
     for GenericMutexGuard<'_, L, T, R>
 {
 }
-// SAFETY: a shared guard gives only a `&T`.
+// SAFETY: a shared guard gives only a `&T`, and the mutex only if that is `Sync`.
 unsafe impl<L: RawMutex, T: ?Sized + Sync, R> Sync for GenericMutexGuard<'_, L, T, R> {}
 
 impl<'a, L: RawMutex, T: ?Sized, R> GenericMutexGuard<'a, L, T, R> {
@@ -60,6 +63,88 @@ impl<'a, L: RawMutex, T: ?Sized, R> GenericMutexGuard<'a, L, T, R> {
         // SAFETY: the lock is held, and the one guard that could release it is gone.
         unsafe { &mut *ManuallyDrop::new(this).mutex.as_mut_ptr() }
     }
+
+    mapping!(T => MappedMutexGuard[L]);
+
+    /// The mutex that this guard holds.
+    ///
+    /// The mutex must be `Sync`, because another thread could get it through a shared guard:
+    ///
+    /// ```compile_fail,E0277
+    /// let lock = localspin::Mutex::new(std::rc::Rc::new(1));
+    /// localspin::MutexGuard::mutex(&lock.lock());
+    /// ```
+    #[inline]
+    pub fn mutex(this: &Self) -> &'a GenericMutex<L, T, R>
+    where
+        GenericMutex<L, T, R>: Sync,
+    {
+        this.mutex
+    }
+
+    /// Releases the lock while `section` runs, and then waits for it again, even if `section`
+    /// panics. A panic in that wait aborts.
+    ///
+    /// A guard that masks interrupts or holds preemption off gives that up meanwhile too.
+    ///
+    /// ```
+    /// use localspin::{Mutex, MutexGuard};
+    ///
+    /// let count = Mutex::new(1);
+    /// let mut guard = count.lock();
+    /// MutexGuard::unlocked(&mut guard, || *count.lock() += 1);
+    /// assert_eq!(*guard, 2);
+    /// ```
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn unlocked<U>(this: &mut Self, section: impl FnOnce() -> U) -> U
+    where
+        R: WaitsFor<L>,
+    {
+        let mutex = this.mutex;
+        unlocked!(
+            // SAFETY: the guard holds the lock, and is out of reach until it does so again.
+            unsafe { mutex.kept.unlock() },
+            section,
+            core::mem::forget(mutex.lock())
+        )
+    }
+
+    #[inline]
+    fn into_hold(self) -> Hold<'a, L> {
+        Hold(&ManuallyDrop::new(self).mutex.kept, PhantomData)
+    }
+}
+
+/// A guard's duty to unlock, without its value. It is `Send` if `L` is `Sync` and its guard is `Send`.
+#[allow(missing_debug_implementations, reason = "it cannot be named outside")]
+pub struct Hold<'a, L: RawMutex>(&'a Kept<L>, PhantomData<L::Guard>);
+
+impl<L: RawMutex> Drop for Hold<'_, L> {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: it took over from a guard, and is `Send` only if the kept value is.
+        unsafe { self.0.unlock() }
+    }
+}
+
+mapped_guard! {
+    /// Access to a part of the value in a mutex over the raw lock `L`. Dropping it unlocks.
+    ///
+    /// ```
+    /// use localspin::{MappedMutexGuard, Mutex, MutexGuard};
+    ///
+    /// static PORTS: Mutex<[u16; 2]> = Mutex::new([80, 443]);
+    ///
+    /// fn port(index: usize) -> Option<MappedMutexGuard<'static, u16>> {
+    ///     MutexGuard::try_map(PORTS.lock(), |ports| ports.get_mut(index)).ok()
+    /// }
+    ///
+    /// *port(1).unwrap() += 8000;
+    /// assert!(port(2).is_none());
+    /// assert_eq!(*PORTS.lock(), [80, 8443]);
+    /// ```
+    MappedMutexGuard[L: RawMutex = DefaultLock][L: RawMutex][L], Hold<'a, L>
 }
 
 impl<L: RawMutex, T: ?Sized, R> Deref for GenericMutexGuard<'_, L, T, R> {

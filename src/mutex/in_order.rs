@@ -1,5 +1,6 @@
 //! The raw lock under `Mutex` with the `use_ticket_mutex` feature.
 
+use crate::guard::OnDrop;
 use crate::raw::{Abortable, Ticket};
 use crate::relax::Spin;
 use crate::wait::{Unless, Waiter};
@@ -42,12 +43,15 @@ unsafe impl RawMutex for InOrder {
 unsafe impl Abortable for InOrder {
     fn lock_unless(&self, give_up: impl FnMut() -> bool) -> Option<GuardSend> {
         let mut waiter = Waiter::<Spin, _>::within(Unless(give_up));
-        loop {
-            if let Some(guard) = self.try_lock() {
-                return Some(guard);
-            }
+        while self.try_lock().is_none() {
             waiter.delay(1).ok()?;
         }
+        // SAFETY: the lock has just been taken, and its guard carries nothing.
+        let on_unwind = OnDrop(|| unsafe { self.unlock(GuardSend::new()) });
+        // The destructor of `give_up` may panic.
+        drop(waiter);
+        core::mem::forget(on_unwind);
+        Some(GuardSend::new())
     }
 }
 

@@ -4,6 +4,7 @@
 //! [raw lock](crate::raw) too.
 
 pub mod fair;
+mod formats;
 mod generic;
 mod guard;
 #[cfg(feature = "use_ticket_mutex")]
@@ -16,7 +17,7 @@ use crate::relax::Spin;
 pub use self::spin::{SpinMutex, SpinMutexGuard};
 pub use fair::{FairMutex, FairMutexGuard, Starvation};
 pub use generic::GenericMutex;
-pub use guard::GenericMutexGuard;
+pub use guard::{GenericMutexGuard, MappedMutexGuard};
 pub use ticket::{TicketMutex, TicketMutexGuard};
 
 #[cfg(not(feature = "use_ticket_mutex"))]

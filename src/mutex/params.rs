@@ -20,7 +20,7 @@ pub enum Own {}
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be the relax strategy of a mutex over `{L}`",
     note = "`Mutex`, `SpinMutex`, `TicketMutex` and `FairMutex` take any `RelaxStrategy`",
-    note = "otherwise give the strategy to the raw lock, as in `GenericMutex<Mcs<Yield>, T>`"
+    note = "otherwise give the strategy to the raw lock, as in `GenericMutex<Hybrid<SpinThenYield<S>>, T>`"
 )]
 pub unsafe trait WaitsFor<L: RawMutex> {
     fn lock(lock: &L) -> L::Guard;
@@ -45,6 +45,7 @@ unsafe impl<L: RawMutex> WaitsFor<L> for Own {
 macro_rules! any_strategy {
     ($raw:ty, |$lock:ident| $acquire:expr) => {
         // SAFETY: each use gives the lock's own acquisition, with another way to pass the time.
+        #[diagnostic::do_not_recommend]
         unsafe impl<R: RelaxStrategy> WaitsFor<$raw> for R {
             #[inline]
             fn lock($lock: &$raw) -> GuardSend {

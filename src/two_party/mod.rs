@@ -57,6 +57,10 @@ macro_rules! two_party_lock {
             /// The handle of `side`, the first time that it is asked for.
             ///
             /// Two callers that race for the same side may both get `None`. They never both get it.
+            ///
+            /// Callers are told apart by their stack addresses, so all must be in one address space.
+            /// Processes that share the lock's memory, or cores that each map a private stack at the
+            /// same address, must not race for one side: give each its own side.
             pub fn claim(&self, side: Side) -> Option<Party<'_, Self>> {
                 // SAFETY: a claim is won once, and the handles from `split` borrow exclusively.
                 self.claims[side as usize].win().then(|| unsafe { Party::new(self, side) })
@@ -106,7 +110,7 @@ mod party;
 mod peterson;
 
 pub use dekker::Dekker;
-pub use party::{Party, PartyGuard};
+pub use party::{MappedPartyGuard, Party, PartyGuard};
 pub use peterson::Peterson;
 #[allow(unused_imports, reason = "the `critical-section` adapter is optional")]
 pub(crate) use {flags::Protocol, peterson::GivingWay};

@@ -1,5 +1,6 @@
 use super::Side;
 use super::flags::{Flags, Protocol};
+use crate::guard::{mapped_guard, mapping, unlocked};
 use crate::relax::Wait;
 use core::fmt;
 use core::marker::PhantomData;
@@ -99,12 +100,50 @@ impl<L: ?Sized> fmt::Debug for Party<'_, L> {
 /// drop(guard);
 /// assert!(second.try_lock().is_some());
 /// ```
+#[must_use = "the lock is released when this is dropped"]
 #[clippy::has_significant_drop]
 pub struct PartyGuard<'a, L: Parts + ?Sized> {
     lock: &'a L,
     side: Side,
     /// Makes the guard `Sync` only if the value is.
     value: PhantomData<&'a mut L::Value>,
+}
+
+impl<'a, L: Parts + ?Sized> PartyGuard<'a, L> {
+    mapping!(L::Value => MappedPartyGuard[L]);
+
+    /// The lock that this guard holds.
+    #[inline]
+    pub fn mutex(this: &Self) -> &'a L {
+        this.lock
+    }
+
+    /// Releases the lock while `section` runs, and then waits for it again, even if `section`
+    /// panics. A panic in that wait aborts.
+    #[inline]
+    pub fn unlocked<U>(this: &mut Self, section: impl FnOnce() -> U) -> U {
+        let (protocol, side) = (this.lock.parts().0, this.side);
+        unlocked!(protocol.leave(side), section, protocol.enter::<L::Strategy>(side))
+    }
+
+    #[inline]
+    fn into_hold(self) -> Self {
+        self
+    }
+}
+
+mapped_guard! {
+    /// Access to a part of the value in a two-party lock. Dropping it unlocks.
+    ///
+    /// ```
+    /// use localspin::two_party::{PartyGuard, Peterson};
+    ///
+    /// let mut lock = Peterson::<_>::new((1, 2));
+    /// let (mut first, _) = lock.split();
+    /// *PartyGuard::map(first.lock(), |pair| &mut pair.1) += 1;
+    /// assert_eq!(lock.into_inner(), (1, 3));
+    /// ```
+    MappedPartyGuard[L: Parts + ?Sized][L: Parts + ?Sized][L], PartyGuard<'a, L>
 }
 
 impl<L: Parts + ?Sized> Deref for PartyGuard<'_, L> {
