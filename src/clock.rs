@@ -8,14 +8,18 @@ const NANOS_PER_SECOND: u64 = 1_000_000_000;
 /// A counter that goes up at a steady rate. It may wrap.
 ///
 /// A timeout may be many times longer than the counter's period, because a waiter adds up the steps
-/// between its readings. A step of half the period or more is taken to be backwards and counts as
-/// nothing, so a waiter that was stopped for that long times out late.
+/// between its readings. A step of half the period or more is taken to be backwards, so a waiter that
+/// was stopped for that long times out late.
+///
+/// One stray reading, such as a counter gives when its two halves are read across a carry, does not
+/// end a timeout early. The waiter gives up only when two readings in a row are past the deadline, or
+/// when the one that is past it came at exactly the pace of the one before.
 ///
 /// A wrong clock spoils the timing and nothing else.
 ///
 /// ```
 /// use core::time::Duration;
-/// use localspin::{raw::Ttas, timed::{Clock, Timed}};
+/// use localspin::timed::{Clock, Mutex};
 /// # use core::sync::atomic::{AtomicU32, Ordering};
 /// # static REGISTER: AtomicU32 = AtomicU32::new(u32::MAX - 9);
 /// # fn read_timer_register() -> u32 { REGISTER.fetch_add(1, Ordering::Relaxed) }
@@ -34,7 +38,7 @@ const NANOS_PER_SECOND: u64 = 1_000_000_000;
 ///     }
 /// }
 ///
-/// static BUS: lock_api::Mutex<Timed<Ttas, Timer>, ()> = lock_api::Mutex::new(());
+/// static BUS: Mutex<(), Timer> = Mutex::new(());
 ///
 /// let _held = BUS.lock();
 /// assert!(BUS.try_lock_for(Duration::from_millis(2)).is_none());
@@ -98,10 +102,23 @@ pub(crate) fn ticks_between<C: Clock>(earlier: u64, later: u64) -> u64 {
     if step <= mask / 2 { step } else { 0 }
 }
 
+/// The ticks from `earlier` to `later`, which are negative if they are the other way round.
+#[inline]
+fn step_between<C: Clock>(earlier: u64, later: u64) -> i64 {
+    let unused = mask::<C>().leading_zeros();
+    (later.wrapping_sub(earlier) << unused).cast_signed() >> unused
+}
+
 /// A wait's remaining time.
 pub(crate) struct Countdown<C> {
+    /// The latest reading.
     last: u64,
-    left: u64,
+    /// The step that led to it.
+    pace: Option<i64>,
+    /// The ticks from that reading to the deadline. A stray reading's error is undone by the next.
+    left: i128,
+    /// Whether the deadline was worked out from the first reading, which may have been a stray one.
+    start_in_doubt: bool,
     clock: PhantomData<C>,
 }
 
@@ -114,19 +131,40 @@ impl<C: Clock> Countdown<C> {
             + (nanos * (rate % NANOS_PER_SECOND)).div_ceil(NANOS_PER_SECOND);
         let ticks = timeout.as_secs().saturating_mul(rate).saturating_add(fraction);
         // One more, since the present tick may be all but over.
-        let left = ticks.saturating_add(u64::from(ticks != 0));
-        Self { last: C::now().ticks(), left, clock: PhantomData }
+        let left = ticks.saturating_add(u64::from(ticks != 0)).into();
+        Self { last: C::now().ticks(), pace: None, left, start_in_doubt: true, clock: PhantomData }
     }
 
     pub(crate) fn until(deadline: C::Instant) -> Self {
         let last = C::now().ticks();
-        Self { last, left: ticks_between::<C>(last, deadline.ticks()), clock: PhantomData }
+        let left = step_between::<C>(last, deadline.ticks()).into();
+        Self { last, pace: None, left, start_in_doubt: false, clock: PhantomData }
     }
 
+    /// Reads the clock, and says whether the deadline has certainly passed.
     pub(crate) fn is_over(&mut self) -> bool {
         let now = C::now().ticks();
-        self.left = self.left.saturating_sub(ticks_between::<C>(self.last, now));
-        self.last = now;
-        self.left == 0
+        let step = step_between::<C>(self.last, now);
+        let steady = self.pace == Some(step);
+        if let Some(first) = self.pace
+            && core::mem::take(&mut self.start_in_doubt)
+            && !steady
+        {
+            // Count from the later of the first two readings.
+            self.left += i128::from(first.max(0));
+        }
+        let was_over = self.left <= 0;
+        (self.last, self.pace) = (now, Some(step));
+        self.left -= i128::from(step);
+        self.left <= 0 && (was_over || steady)
+    }
+
+    /// How long to sleep before the next [`is_over`](Self::is_over): until the deadline, but for no
+    /// more than a quarter of the clock's period, so that the step is still seen to be forwards.
+    #[allow(dead_code)]
+    pub(crate) fn remaining(&self) -> Duration {
+        let ticks = self.left.clamp(0, (mask::<C>() / 4 + 1).into()).cast_unsigned();
+        let rate = C::ticks_per_second().max(1).into();
+        Duration::from_nanos_u128((ticks * u128::from(NANOS_PER_SECOND)).div_ceil(rate))
     }
 }

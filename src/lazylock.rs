@@ -4,7 +4,7 @@ use crate::once::Once;
 use crate::relax::{Spin, Wait};
 use core::cell::Cell;
 use core::fmt;
-use core::ops::Deref;
+use core::ops::{Deref, DerefMut};
 
 /// A value that `F` makes when it is first dereferenced. Other callers wait with the strategy `R`.
 ///
@@ -32,6 +32,27 @@ impl<T, F, R> LazyLock<T, F, R> {
         Self { value: Once::new(), make: Cell::new(Some(make)) }
     }
 
+    /// The value, if it has been made. It never waits.
+    ///
+    /// ```
+    /// use localspin::LazyLock;
+    ///
+    /// let mut answer = LazyLock::new(|| 41);
+    /// assert_eq!(LazyLock::get(&answer), None);
+    /// *answer += 1;
+    /// assert_eq!(LazyLock::get(&answer), Some(&42));
+    /// ```
+    #[inline]
+    pub fn get(this: &Self) -> Option<&T> {
+        this.value.get()
+    }
+
+    /// The value, if it has been made.
+    #[inline]
+    pub fn get_mut(this: &mut Self) -> Option<&mut T> {
+        this.value.get_mut()
+    }
+
     /// A pointer to the value, which is uninitialised until first use.
     #[inline]
     pub const fn as_mut_ptr(&self) -> *mut T {
@@ -44,6 +65,21 @@ impl<T, F: FnOnce() -> T, R: Wait> LazyLock<T, F, R> {
     #[inline]
     pub fn force(this: &Self) -> &T {
         this.value.call_once(|| this.make.take().expect("`call_once` runs one closure")())
+    }
+
+    /// The value, made now if need be. The same as dereferencing mutably.
+    #[inline]
+    pub fn force_mut(this: &mut Self) -> &mut T {
+        Self::force(this);
+        // SAFETY: `force` has returned, so the value is set.
+        unsafe { this.value.get_mut_unchecked() }
+    }
+}
+
+impl<T, F: FnOnce() -> T, R: Wait> DerefMut for LazyLock<T, F, R> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut T {
+        Self::force_mut(self)
     }
 }
 

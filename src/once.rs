@@ -11,7 +11,7 @@
 use crate::relax::{Spin, Wait};
 use crate::sync::AtomicU8;
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
-use crate::wait;
+use crate::wait::{self, Waiter};
 use core::cell::UnsafeCell;
 use core::convert::Infallible;
 use core::fmt;
@@ -27,7 +27,11 @@ const POISONED: u8 = 3;
 /// A value that the first caller sets, while any others wait with the strategy `R`.
 ///
 /// An initialiser that panics poisons it: the methods that wait then panic too, and the others find
-/// no value. An initialiser that waits for its own `Once` deadlocks.
+/// no value. An initialiser that waits for its own `Once` deadlocks, and so does an interrupt handler
+/// that waits for the initialiser that it interrupted. Use [`irq::Once`](crate::irq::Once) for a value
+/// that handlers may be the first to need.
+///
+/// Waiting takes only plain loads, so a second core can wait before its MMU is on.
 ///
 /// ```
 /// use localspin::{once::Once, relax::Loop};
@@ -87,6 +91,27 @@ impl<T, R: Wait> Once<T, R> {
         unsafe { self.get_or_fill(|slot| make().map(|value| slot.write(value))) }
     }
 
+    /// Sets the value, or gives `value` back if there is one already. It waits for an initialiser
+    /// that is running, so there is always a value afterwards.
+    ///
+    /// ```
+    /// let cpus = localspin::Once::new();
+    /// assert_eq!(cpus.set(4), Ok(()));
+    /// assert_eq!(cpus.set(8), Err(8));
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// If an initialiser has panicked.
+    #[inline]
+    pub fn set(&self, value: T) -> Result<(), T> {
+        let Some(mut attempt) = self.begin() else { return Err(value) };
+        // SAFETY: the attempt is the sole right to the slot, which is empty.
+        unsafe { self.as_mut_ptr().write(value) };
+        attempt.outcome = COMPLETE;
+        Ok(())
+    }
+
     /// As [`call_once`](Self::call_once), copying `value` straight into place, not via the stack.
     #[inline]
     pub fn init_from_ref(&self, value: &T) -> &T
@@ -129,10 +154,15 @@ impl<T, R: Wait> Once<T, R> {
     /// Waits for a state that is `ready`, and gives it.
     #[inline]
     fn settle(&self, ready: impl Fn(u8) -> bool) -> u8 {
-        // Acquire: pairs with `Attempt`.
-        match wait::until::<R, _>(&self.state, Acquire, |state| state == POISONED || ready(state)) {
-            POISONED => poisoned(),
-            state => state,
+        let mut waiter = Waiter::<R>::new();
+        loop {
+            // Acquire: pairs with `Attempt`.
+            match self.state.load(Acquire) {
+                POISONED => poisoned(),
+                state if ready(state) => return state,
+                // Not `watch`, which arms `wfe` with an exclusive load: that may abort with the MMU off.
+                state => _ = waiter.back_off(&self.state, state, 1),
+            }
         }
     }
 
@@ -158,13 +188,13 @@ impl<T, R: Wait> Once<T, R> {
 
     /// Waits for the right to initialise, or gives `None` once there is a value.
     fn begin(&self) -> Option<Attempt<'_, R>> {
-        // Acquire: pairs with a failed `Attempt`, so that initialisers run one after another.
-        while self.state.compare_exchange(EMPTY, RUNNING, Acquire, Relaxed).is_err() {
-            if self.poll().is_some() {
-                return None;
+        while self.poll().is_none() {
+            // Acquire: pairs with a failed `Attempt`, so that initialisers run one after another.
+            if self.state.compare_exchange(EMPTY, RUNNING, Acquire, Relaxed).is_ok() {
+                return Some(Attempt { state: &self.state, outcome: POISONED, relax: PhantomData });
             }
         }
-        Some(Attempt { state: &self.state, outcome: POISONED, relax: PhantomData })
+        None
     }
 }
 

@@ -41,7 +41,7 @@ pub use crate::clock::Clock;
 pub use std_clock::StdClock;
 
 use crate::clock::Countdown;
-use crate::mutex::GenericMutex;
+use crate::mutex::{GenericMutex, GenericMutexGuard};
 use crate::raw::{Abortable, Hybrid};
 use core::fmt;
 use core::marker::PhantomData;
@@ -64,6 +64,22 @@ use lock_api::{RawMutex, RawMutexFair, RawMutexTimed};
 /// ```
 pub type Mutex<T, C, L = Hybrid> = GenericMutex<Timed<L, C>, T>;
 
+/// The guard of a [`Mutex`] with the same parameters.
+///
+/// ```
+#[doc = include_str!("example_clock.txt")]
+/// use localspin::timed::{Mutex, MutexGuard};
+///
+/// static BUS: Mutex<u8, Timer> = Mutex::new(7);
+///
+/// fn claim_bus() -> Option<MutexGuard<'static, u8, Timer>> {
+///     BUS.try_lock_for(core::time::Duration::from_millis(1))
+/// }
+///
+/// assert_eq!(*claim_bus().unwrap(), 7);
+/// ```
+pub type MutexGuard<'a, T, C, L = Hybrid> = GenericMutexGuard<'a, Timed<L, C>, T>;
+
 /// The lock `L`, with timeouts measured by the clock `C`.
 ///
 /// It is the size of `L`, and reads the clock only while it waits. A zero timeout or a past deadline
@@ -71,10 +87,10 @@ pub type Mutex<T, C, L = Hybrid> = GenericMutex<Timed<L, C>, T>;
 ///
 /// ```
 /// use core::time::Duration;
-/// use localspin::{raw::Hybrid, timed::Timed};
+/// use localspin::{mutex::GenericMutex, raw::Hybrid, timed::Timed};
 #[doc = include_str!("example_clock.txt")]
 ///
-/// static LOG: lock_api::Mutex<Timed<Hybrid, Timer>, u32> = lock_api::Mutex::new(0);
+/// static LOG: GenericMutex<Timed<Hybrid, Timer>, u32> = GenericMutex::new(0);
 ///
 /// let held = LOG.try_lock_for(Duration::from_millis(1)).expect("it is free");
 /// assert!(LOG.try_lock_for(Duration::from_millis(1)).is_none());

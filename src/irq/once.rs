@@ -1,0 +1,240 @@
+//! Values that are set once, with interrupts masked meanwhile.
+
+use super::mask;
+use super::owner::Owner;
+use crate::guard::OnDrop;
+use crate::kernel::Kernel;
+use crate::once;
+use core::cell::Cell;
+use core::convert::Infallible;
+use core::fmt;
+use core::marker::PhantomData;
+use core::ops::{Deref, DerefMut};
+
+/// A value that is set once, and that interrupt handlers may use too.
+///
+/// A handler that interrupts the initialiser of a plain [`Once`](crate::Once), and then needs the
+/// value, waits for ever. Here the initialiser runs with interrupts masked by the kernel `K`, so that
+/// cannot happen. Once the value is set, reading it is one load and masks nothing.
+///
+/// ```
+#[doc = include_str!("example_kernel.txt")]
+/// static CLOCK_HZ: localspin::irq::Once<u32, MyKernel> = localspin::irq::Once::new();
+///
+/// let hz = CLOCK_HZ.call_once(|| {
+///     assert!(interrupts_are_masked());
+///     48_000_000
+/// });
+/// assert!(*hz == 48_000_000 && !interrupts_are_masked());
+/// ```
+///
+/// # Panics
+///
+/// An initialiser that panics poisons it: the methods that wait then panic too, and the others find
+/// no value. They also panic, where they would otherwise hang, if this CPU is running the initialiser.
+/// The caller is then the initialiser itself, or a handler that the mask lets through.
+pub struct Once<T, K> {
+    value: once::Once<T, K>,
+    /// The CPU that is running the initialiser.
+    initialiser: Owner,
+    /// Invariant, since a subtype of `K` may number the CPUs in another way.
+    kernel: PhantomData<fn(K) -> K>,
+}
+
+impl<T, K> Once<T, K> {
+    /// An empty `Once`.
+    #[must_use]
+    pub const fn new() -> Self {
+        Self { value: once::Once::new(), initialiser: Owner::new(), kernel: PhantomData }
+    }
+
+    /// A `Once` that already holds `value`.
+    pub const fn initialized(value: T) -> Self {
+        Self { value: once::Once::initialized(value), initialiser: Owner::new(), kernel: PhantomData }
+    }
+
+    /// The value, if it is set. It never waits.
+    #[inline]
+    pub fn get(&self) -> Option<&T> {
+        self.value.get()
+    }
+
+    /// The value, if it is set.
+    #[inline]
+    pub fn get_mut(&mut self) -> Option<&mut T> {
+        self.value.get_mut()
+    }
+
+    /// Whether the value is set. If so, all that its initialiser did is visible to the caller.
+    #[inline]
+    pub fn is_completed(&self) -> bool {
+        self.value.is_completed()
+    }
+
+    /// Takes the value out, if it is set.
+    #[inline]
+    pub fn try_into_inner(self) -> Option<T> {
+        self.value.try_into_inner()
+    }
+}
+
+impl<T, K: Kernel> Once<T, K> {
+    /// The value, which `make` makes unless another caller has made it or is making it. Interrupts
+    /// are masked while this waits, as well as while `make` runs.
+    #[inline]
+    pub fn call_once(&self, make: impl FnOnce() -> T) -> &T {
+        let Ok(value) = self.try_call_once(|| Ok::<T, Infallible>(make()));
+        value
+    }
+
+    /// As [`call_once`](Self::call_once), but after an error the next caller gets to try.
+    #[inline]
+    pub fn try_call_once<E>(&self, make: impl FnOnce() -> Result<T, E>) -> Result<&T, E> {
+        match self.get() {
+            Some(value) => Ok(value),
+            None => self.initialise(make),
+        }
+    }
+
+    /// Sets the value, or gives `value` back if there is one already.
+    pub fn set(&self, value: T) -> Result<(), T> {
+        let _masked = self.mask_outside_initialiser();
+        self.value.set(value)
+    }
+
+    /// Waits until someone has set the value. It leaves interrupts as they are, so that a handler
+    /// on this CPU can be the one to set it.
+    pub fn wait(&self) -> &T {
+        self.get().unwrap_or_else(|| {
+            drop(self.mask_outside_initialiser());
+            self.value.wait()
+        })
+    }
+
+    /// As [`get`](Self::get), but waits for an initialiser that is running.
+    pub fn poll(&self) -> Option<&T> {
+        self.get().or_else(|| {
+            drop(self.mask_outside_initialiser());
+            self.value.poll()
+        })
+    }
+
+    #[cold]
+    fn initialise<E>(&self, make: impl FnOnce() -> Result<T, E>) -> Result<&T, E> {
+        let masked = self.mask_outside_initialiser();
+        self.value.try_call_once(|| {
+            self.initialiser.set(&masked);
+            let _disown = OnDrop(|| self.initialiser.clear());
+            make()
+        })
+    }
+
+    fn mask_outside_initialiser(&self) -> super::MaskGuard<K> {
+        let masked = mask::<K>();
+        assert!(
+            !self.initialiser.is_caller(&masked),
+            "localspin: an irq::Once was waited for on the CPU that is initialising it; use `get` \
+             in its initialiser and in non-maskable handlers"
+        );
+        masked
+    }
+}
+
+impl<T, K> Default for Once<T, K> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<T, K> From<T> for Once<T, K> {
+    fn from(value: T) -> Self {
+        Self::initialized(value)
+    }
+}
+
+impl<T: fmt::Debug, K> fmt::Debug for Once<T, K> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.value.fmt(f)
+    }
+}
+
+/// A value that `F` makes, with interrupts masked, when it is first dereferenced.
+///
+/// Interrupt handlers may use it too. It is built on [`Once`], and panics as that does.
+///
+/// ```
+#[doc = include_str!("example_kernel.txt")]
+/// use localspin::irq::LazyLock;
+///
+/// static MADE_MASKED: LazyLock<bool, MyKernel> = LazyLock::new(interrupts_are_masked);
+/// assert!(*MADE_MASKED && !interrupts_are_masked());
+/// ```
+pub struct LazyLock<T, K, F = fn() -> T> {
+    value: Once<T, K>,
+    make: Cell<Option<F>>,
+}
+
+// SAFETY: `make` is taken only by the one thread that `Once` lets initialise. Otherwise as `Once`.
+unsafe impl<T: Send + Sync, K, F: Send> Sync for LazyLock<T, K, F> {}
+
+impl<T, K, F> LazyLock<T, K, F> {
+    /// A value that `make` will make.
+    pub const fn new(make: F) -> Self {
+        Self { value: Once::new(), make: Cell::new(Some(make)) }
+    }
+
+    /// The value, if it has been made. It never waits.
+    #[inline]
+    pub fn get(this: &Self) -> Option<&T> {
+        this.value.get()
+    }
+
+    /// The value, if it has been made.
+    #[inline]
+    pub fn get_mut(this: &mut Self) -> Option<&mut T> {
+        this.value.get_mut()
+    }
+}
+
+impl<T, K: Kernel, F: FnOnce() -> T> LazyLock<T, K, F> {
+    /// The value, made now if need be. The same as dereferencing.
+    #[inline]
+    pub fn force(this: &Self) -> &T {
+        this.value.call_once(|| this.make.take().expect("`call_once` runs one closure")())
+    }
+
+    /// The value, made now if need be. The same as dereferencing mutably.
+    #[inline]
+    pub fn force_mut(this: &mut Self) -> &mut T {
+        Self::force(this);
+        this.value.get_mut().expect("`force` has made it")
+    }
+}
+
+impl<T, K: Kernel, F: FnOnce() -> T> Deref for LazyLock<T, K, F> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        Self::force(self)
+    }
+}
+
+impl<T, K: Kernel, F: FnOnce() -> T> DerefMut for LazyLock<T, K, F> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut T {
+        Self::force_mut(self)
+    }
+}
+
+impl<T: Default, K> Default for LazyLock<T, K> {
+    fn default() -> Self {
+        Self::new(T::default)
+    }
+}
+
+impl<T: fmt::Debug, K, F> fmt::Debug for LazyLock<T, K, F> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.value.value.describe(f, "LazyLock")
+    }
+}
