@@ -1,13 +1,25 @@
 //! Sizes fixed at compile time.
 
-/// Whether the target is taken to be a microcontroller: few cores, little RAM, no coherent cache.
-pub(crate) const MICROCONTROLLER: bool = cfg!(any(
+use core::cell::UnsafeCell;
+use core::panic::RefUnwindSafe;
+
+/// Whether the target is a small processor with no operating system, or with a real-time one.
+const EMBEDDED: bool = cfg!(any(
     target_pointer_width = "16",
     all(
-        any(target_os = "none", target_os = "espidf"),
+        any(target_os = "none", target_os = "espidf", target_os = "nuttx"),
         any(target_arch = "arm", target_arch = "riscv32", target_arch = "xtensa")
     )
 ));
+
+/// Cortex-A and Cortex-R have coherent caches. Their 64-bit atomics tell them from Cortex-M.
+const BIG_ARM: bool = cfg!(all(target_arch = "arm", target_has_atomic = "64"));
+
+/// Whether the target is taken to be a microcontroller: few cores, little RAM, no coherent cache.
+pub(crate) const MICROCONTROLLER: bool = EMBEDDED && !BIG_ARM;
+
+/// Whether tables are small by default: on a microcontroller, and on any bare 32-bit Arm.
+pub(crate) const SMALL_TABLES: bool = MICROCONTROLLER || EMBEDDED && cfg!(target_os = "none");
 
 /// How many CPUs the static tables have room for: `LOCALSPIN_CPUS` in the build's environment.
 pub(crate) const CPUS: usize = match option_env!("LOCALSPIN_CPUS") {
@@ -15,34 +27,78 @@ pub(crate) const CPUS: usize = match option_env!("LOCALSPIN_CPUS") {
         Ok(cpus @ 1..=8192) => cpus,
         _ => panic!("LOCALSPIN_CPUS must be a whole number from 1 to 8192"),
     },
-    None if MICROCONTROLLER => 4,
+    None if SMALL_TABLES => 4,
     None => 256,
 };
 
-/// Whether the default lock leaves out the code that keeps more than two CPUs in order.
+/// Whether the default lock leaves out its queue. A holder updates the queue by compare-and-swap,
+/// so it is also left out where that is emulated, perhaps by a critical section.
 pub(crate) const TWO_CPUS: bool =
-    CPUS <= 2 || MICROCONTROLLER && option_env!("LOCALSPIN_CPUS").is_none();
+    CPUS <= 2 || MICROCONTROLLER && CPUS <= 4 || cfg!(not(target_has_atomic = "16"));
+
+const LINE_BYTES: usize = match () {
+    () if MICROCONTROLLER => 1,
+    () if cfg!(all(target_arch = "aarch64", target_vendor = "apple")) => 128,
+    () if cfg!(any(target_arch = "powerpc64", target_arch = "s390x")) => 128,
+    () => 64,
+};
+
+/// Names a type of no size whose alignment is `BYTES`.
+struct Alignment<const BYTES: usize>;
+
+trait HasMarker {
+    type Marker;
+}
+
+macro_rules! alignments {
+    ($($name:ident = $bytes:literal),*) => {$(
+        #[allow(dead_code, reason = "each target uses one")]
+        #[repr(align($bytes))]
+        struct $name;
+
+        impl HasMarker for Alignment<$bytes> {
+            type Marker = $name;
+        }
+    )*};
+}
+alignments!(Unaligned = 1, Aligned64 = 64, Aligned128 = 128);
+
+#[repr(C)]
+struct Aligned<T>(T, [<Alignment<LINE_BYTES> as HasMarker>::Marker; 0]);
 
 /// A value alone on its cache line. Microcontrollers, which have no lines to share, get no padding.
-#[cfg_attr(all(target_arch = "aarch64", target_vendor = "apple"), repr(align(128)))]
-#[cfg_attr(any(target_arch = "powerpc64", target_arch = "s390x"), repr(align(128)))]
-#[cfg_attr(
-    not(any(
-        target_pointer_width = "16",
-        all(
-            any(target_os = "none", target_os = "espidf"),
-            any(target_arch = "arm", target_arch = "riscv32", target_arch = "xtensa")
-        )
-    )),
-    repr(align(64))
-)]
-pub(crate) struct Padded<T>(pub(crate) T);
+///
+/// The padding is inside a cell. Otherwise a `&self` would promise that those bytes stay allocated
+/// until its function returns, and a lock could not be freed before its last `unlock` had returned.
+#[repr(transparent)]
+pub(crate) struct Padded<T> {
+    cell: UnsafeCell<Aligned<T>>,
+}
+
+/// Makes a [`Padded`], as a tuple struct's constructor would.
+#[allow(non_snake_case)]
+pub(crate) const fn Padded<T>(value: T) -> Padded<T> {
+    Padded { cell: UnsafeCell::new(Aligned(value, [])) }
+}
+
+// SAFETY: the cell gives out only shared references to the value.
+unsafe impl<T: Sync> Sync for Padded<T> {}
+
+impl<T: RefUnwindSafe> RefUnwindSafe for Padded<T> {}
+
+impl<T> Padded<T> {
+    #[inline(always)]
+    pub(crate) const fn get(&self) -> &T {
+        // SAFETY: nothing writes through the cell.
+        unsafe { &(*self.cell.get()).0 }
+    }
+}
 
 impl<T> core::ops::Deref for Padded<T> {
     type Target = T;
 
-    #[inline]
+    #[inline(always)]
     fn deref(&self) -> &T {
-        &self.0
+        self.get()
     }
 }

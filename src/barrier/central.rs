@@ -2,7 +2,7 @@ use super::fuzzy::Halves;
 use super::seated::{Algorithm, HasSeats, seated};
 use super::seats::{Place, SeatsFor};
 use super::{BarrierWaitResult, Participant, lone_waiter};
-use crate::config::{MICROCONTROLLER, Padded};
+use crate::config::{Padded, SMALL_TABLES};
 use crate::relax::{Spin, Wait};
 use crate::sync::AtomicUsize;
 use crate::sync::Ordering::{AcqRel, Acquire, Relaxed, Release};
@@ -24,7 +24,9 @@ use core::mem::ManuallyDrop;
 ///     assert_ne!(leads(), other.join().unwrap());
 /// });
 /// ```
-pub type Central = CentralWith<{ if MICROCONTROLLER { 32 } else { 256 } }>;
+// A program under NuttX has threads for participants, so it may have many on a small processor.
+pub type Central =
+    CentralWith<{ if SMALL_TABLES && cfg!(not(target_os = "nuttx")) { 32 } else { 256 } }>;
 
 /// The sense-reversing central barrier (Hensgen, Finkel and Manber, IJPP 1988), for up to `N`
 /// participants.
