@@ -4,7 +4,7 @@ use core::arch::asm;
 
 /// `yield` favours a sibling hardware thread, but takes no time on a core without one. `isb` makes
 /// the delay real.
-#[inline]
+#[inline(always)]
 pub(super) fn pause() {
     // SAFETY: both are allowed at every exception level and change no register or memory.
     unsafe { asm!("yield", "isb", options(nomem, nostack, preserves_flags)) }
@@ -21,7 +21,7 @@ pub(super) fn pause() {
 /// # Safety
 ///
 /// `A` is an atomic integer, `bool` or pointer.
-#[inline]
+#[inline(always)]
 pub(super) unsafe fn sleep<A>(word: &A, seen: usize) {
     macro_rules! sleep_after {
         ($load:literal) => {

@@ -4,7 +4,7 @@
 //! reaches another is the chip maker's choice, and sending it would lengthen every unlock.
 
 /// `yield` on Armv6 and later, through the compiler, which knows whether the target has it.
-#[inline]
+#[inline(always)]
 pub(super) fn pause() {
     core::hint::spin_loop();
     // SAFETY: empty. It keeps a delay loop alive on cores older than the hint.

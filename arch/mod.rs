@@ -31,16 +31,49 @@ cfg_if::cfg_if! {
 pub(crate) const SHORT_WAITS: bool = false;
 
 /// Lets `units` pauses go by, in a wait that can end without another CPU's help.
-#[inline]
+#[inline(always)]
 pub(crate) fn delay(units: u32) {
     for _ in 0..units {
         pause();
     }
 }
 
+/// Makes `count` multiplications, each of which needs the result of the one before. Big cores take 2
+/// to 5 cycles for each, so this keeps time far better than a count of pauses does.
+#[inline]
+pub(crate) fn multiply(count: u32) {
+    let mut product = opaque(3);
+    for _ in 0..count {
+        product = opaque(product.wrapping_mul(product));
+    }
+}
+
+/// Gives `value` back, without letting the compiler know that it does.
+#[inline(always)]
+fn opaque(mut value: usize) -> usize {
+    cfg_if::cfg_if! {
+        if #[cfg(all(not(miri), any(
+            target_arch = "x86",
+            target_arch = "x86_64",
+            target_arch = "aarch64",
+            target_arch = "arm",
+            target_arch = "riscv32",
+            target_arch = "riscv64",
+        )))] {
+            // SAFETY: only a comment.
+            unsafe {
+                core::arch::asm!("/* {} */", inout(reg) value, options(nomem, nostack, preserves_flags));
+            }
+        } else {
+            value = core::hint::black_box(value);
+        }
+    }
+    value
+}
+
 /// Lets `units` pauses go by, in a wait that only a change to something the caller has read since
 /// its last wait can end. Hardware cannot use that knowledge; the checkers do.
-#[inline]
+#[inline(always)]
 pub(crate) fn spin(units: u32) {
     delay(units);
 }
@@ -50,7 +83,7 @@ pub(crate) fn spin(units: u32) {
 /// # Safety
 ///
 /// `A` is an atomic integer, `bool` or pointer, no wider than `usize`.
-#[inline]
+#[inline(always)]
 pub(crate) unsafe fn sleep<A>(word: &A, seen: usize) {
     // SAFETY: the shims have this function's contract.
     unsafe { sleep_on(word, seen) }
@@ -58,7 +91,7 @@ pub(crate) unsafe fn sleep<A>(word: &A, seen: usize) {
 
 /// Asks for `lock`'s cache line ready for writing. Without this, a load that comes just before a
 /// read-modify-write fetches the line as shared, and the write has to ask for it again.
-#[inline]
+#[inline(always)]
 pub(crate) fn prefetch_for_write<T>(lock: &T) {
     cfg_if::cfg_if! {
         if #[cfg(all(target_arch = "x86_64", not(any(miri, target_env = "sgx"))))] {
@@ -71,7 +104,7 @@ pub(crate) fn prefetch_for_write<T>(lock: &T) {
 
 /// A number that tends to differ between threads and to stay the same within one: a hash of the
 /// page that the stack pointer is in.
-#[inline]
+#[inline(always)]
 pub(crate) fn thread_hint() -> usize {
     const GOLDEN_RATIO: usize = (0x9e37_79b9_7f4a_7c15_u64 >> (64 - usize::BITS)) as usize;
     let marker = core::mem::MaybeUninit::<u8>::uninit();

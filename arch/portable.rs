@@ -3,7 +3,7 @@
 #![allow(dead_code, reason = "each architecture replaces a different part")]
 
 /// Whatever hint the compiler knows for the target.
-#[inline]
+#[inline(always)]
 pub(super) fn pause() {
     core::hint::spin_loop();
     // Where the hint is empty, this keeps a delay loop from being optimised away.
@@ -15,7 +15,7 @@ pub(super) fn pause() {
 /// # Safety
 ///
 /// None here: the signature is that of the shims that read `word`.
-#[inline]
+#[inline(always)]
 pub(super) unsafe fn sleep<A>(_word: &A, _seen: usize) {
     super::pause();
 }

@@ -1,7 +1,7 @@
 //! RISC-V, 32-bit and 64-bit.
 
 /// `pause`, from the Zihintpause extension.
-#[inline]
+#[inline(always)]
 pub(super) fn pause() {
     // SAFETY: this encodes `fence w,0`, a hint that orders nothing and changes no state, so a core
     // without Zihintpause runs it too (unprivileged manual, Zihintpause). The encoding is spelled

@@ -3,7 +3,7 @@
 /// `pause`, which also avoids the memory-order flush on leaving a spin loop.
 ///
 /// Written out because the compiler's hint is empty on 32-bit targets without SSE2.
-#[inline]
+#[inline(always)]
 pub(super) fn pause() {
     // SAFETY: `pause` is encoded as `rep nop`, so every x86 runs it, at any privilege level, and it
     // changes no architectural state (Intel SDM volume 2, PAUSE).
@@ -12,7 +12,7 @@ pub(super) fn pause() {
 
 /// `prefetchw`.
 #[cfg(target_arch = "x86_64")]
-#[inline]
+#[inline(always)]
 pub(super) fn prefetch_for_write<T>(value: &T) {
     // SAFETY: a hint that changes no architectural state and never faults on its address. In practice
     // only the first 64-bit Pentium 4 processors reject the instruction, as the crate's docs say.

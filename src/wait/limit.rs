@@ -21,7 +21,7 @@ impl Limit for Forever {
 
     type Error = Infallible;
 
-    #[inline]
+    #[inline(always)]
     fn check(&mut self) -> Result<(), Infallible> {
         Ok(())
     }
@@ -38,7 +38,7 @@ impl<F: FnMut() -> bool> Limit for Unless<F> {
 
     type Error = Expired;
 
-    #[inline]
+    #[inline(always)]
     fn check(&mut self) -> Result<(), Expired> {
         if (self.0)() { Err(Expired) } else { Ok(()) }
     }
@@ -56,12 +56,12 @@ pub(crate) struct Doubling {
 }
 
 impl Doubling {
-    #[inline]
+    #[inline(always)]
     pub(crate) const fn new(first: u32, cap: u32) -> Self {
         Self { units: first, cap }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn next(&mut self) -> u32 {
         let units = self.units;
         self.units = units.saturating_mul(2).min(self.cap);

@@ -4,6 +4,9 @@
 //! The rule for algorithms: a store that can end a wait on a word ([`Waiter::watch`],
 //! [`Waiter::back_off`], [`until`], [`in_queue`]) is made with [`store`], or followed by
 //! [`Strategy::wake`]. Otherwise a blocked waiter would sleep for ever.
+//!
+//! Everything here is always inlined, so that firmware can wait in a function that it has placed in
+//! RAM, while its flash cannot be read.
 
 mod limit;
 mod relax;
@@ -29,26 +32,26 @@ pub(crate) struct Waiter<W, L = Forever> {
 }
 
 impl<W: Wait> Waiter<W> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn new() -> Self {
         Self::within(Forever)
     }
 }
 
 impl<W: Wait, L: Limit> Waiter<W, L> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn within(limit: L) -> Self {
         Self { spent: 0, limit, strategy: PhantomData }
     }
 
     /// Waits for `word` to differ from `seen`, and notices as soon as it can.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn watch<A: Word>(&mut self, word: &A, seen: A::Value) -> Result<(), L::Error> {
         self.idle(word, seen, Pace::Watch)
     }
 
     /// Waits for `word` to differ from `seen`, keeping off it for `units` pauses.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn back_off<A: Word>(
         &mut self,
         word: &A,
@@ -60,19 +63,41 @@ impl<W: Wait, L: Limit> Waiter<W, L> {
 
     /// Waits `units` pauses for a change to any of the words read since the last wait. It never
     /// sleeps, so their writers need not wake it.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn poll(&mut self, units: u32) -> Result<(), L::Error> {
         self.pause(units, if L::CAN_EXPIRE { Horizon::Bounded } else { Horizon::Open })
     }
 
     /// Lets `units` pauses go by, in a wait that the caller will end by itself if nothing changes.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn delay(&mut self, units: u32) -> Result<(), L::Error> {
         self.pause(units, Horizon::Bounded)
     }
 
-    /// Lets other threads run, if the strategy can, in a wait that the caller will end by itself.
+    /// Lets about `nanos` nanoseconds go by, in a wait that the caller will end by itself.
+    ///
+    /// A pause takes from nothing to 50 ns, depending on the processor, so this counts
+    /// multiplications instead. They take about a nanosecond on any processor with many cores.
     #[inline]
+    #[allow(dead_code)]
+    pub(crate) fn rest(&mut self, nanos: u32) -> Result<(), L::Error> {
+        /// A pause this often lets a sibling hardware thread or a hypervisor see that we wait.
+        const SLICE: u32 = 256;
+        /// The limit and the strategy get a turn in the first of this many slices.
+        const STRIDE: u32 = 16;
+        for slice in 0..nanos.div_ceil(SLICE) {
+            if slice % STRIDE == 0 {
+                self.delay(1)?;
+            } else {
+                machine::delay(1);
+            }
+            machine::multiply((nanos - slice * SLICE).min(SLICE));
+        }
+        Ok(())
+    }
+
+    /// Lets other threads run, if the strategy can, in a wait that the caller will end by itself.
+    #[inline(always)]
     pub(crate) fn give_way(&mut self) -> Result<(), L::Error> {
         self.limit.check()?;
         if let Some(yield_now) = W::YIELD {
@@ -82,7 +107,7 @@ impl<W: Wait, L: Limit> Waiter<W, L> {
     }
 
     /// Waits until a load of `word` satisfies `ready`, and gives that value.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn until<A: Word>(
         &mut self,
         word: &A,
@@ -99,7 +124,7 @@ impl<W: Wait, L: Limit> Waiter<W, L> {
     }
 
     /// Looks at `word` at most `looks` times, and gives the value that satisfied `ready`, if any.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn briefly<A: Word>(
         &mut self,
         word: &A,
@@ -125,7 +150,7 @@ impl<W: Wait, L: Limit> Waiter<W, L> {
         Ok(None)
     }
 
-    #[inline]
+    #[inline(always)]
     fn pause(&mut self, units: u32, horizon: Horizon) -> Result<(), L::Error> {
         self.limit.check()?;
         W::pause(units, horizon, self.spent);
@@ -133,7 +158,7 @@ impl<W: Wait, L: Limit> Waiter<W, L> {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn idle<A: Word>(&mut self, word: &A, seen: A::Value, pace: Pace) -> Result<(), L::Error> {
         if L::CAN_EXPIRE {
             // Nothing would wake a sleeper at its deadline.
@@ -146,7 +171,7 @@ impl<W: Wait, L: Limit> Waiter<W, L> {
 }
 
 /// Waits until a load of `word` satisfies `ready`, and gives that value. The strategy may unwind.
-#[inline]
+#[inline(always)]
 pub(crate) fn until<W: Wait, A: Word>(
     word: &A,
     order: Ordering,
@@ -157,7 +182,7 @@ pub(crate) fn until<W: Wait, A: Word>(
 }
 
 /// [`until`], for a waiter that others depend on and that has no way to leave.
-#[inline]
+#[inline(always)]
 pub(crate) fn in_queue<W: Wait, A: Word>(
     word: &A,
     order: Ordering,
@@ -168,7 +193,7 @@ pub(crate) fn in_queue<W: Wait, A: Word>(
 
 /// Stores to a word that may be waited on, and wakes its waiters. The word is not touched after the
 /// store, so a waiter may free it at once.
-#[inline]
+#[inline(always)]
 pub(crate) fn store<W: Wait, A: Word>(word: &A, value: A::Value, order: Ordering) {
     let address = Address::of(word);
     word.write(value, order);
@@ -176,7 +201,7 @@ pub(crate) fn store<W: Wait, A: Word>(word: &A, value: A::Value, order: Ordering
 }
 
 /// Runs `step`, which calls the user's code at a point where unwinding would leave a queue broken.
-#[inline]
+#[inline(always)]
 pub(crate) fn abort_on_unwind<T>(step: impl FnOnce() -> T) -> T {
     struct Abort;
 

@@ -12,7 +12,7 @@ use core::panic::Location;
 pub struct Address(pub(crate) usize);
 
 impl Address {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn of<T>(word: &T) -> Self {
         Self(core::ptr::from_ref(word).addr())
     }
@@ -28,7 +28,7 @@ pub enum Pace {
 }
 
 impl Pace {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn units(self) -> u32 {
         match self {
             Self::Watch => 1,
@@ -77,7 +77,7 @@ impl<R: RelaxStrategy> Strategy for R {
     const TABLES: Option<Tables> = R::PROFILE.tables;
     const BEFORE_SLEEP: fn(&'static Location<'static>) = R::PROFILE.before_sleep;
 
-    #[inline]
+    #[inline(always)]
     fn pause(units: u32, horizon: Horizon, _spent: u32) {
         let rest = if R::PROFILE.may_sleep {
             units
@@ -91,7 +91,7 @@ impl<R: RelaxStrategy> Strategy for R {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn idle<A: Word>(word: &A, seen: A::Value, pace: Pace, spent: u32) {
         match pace {
             // SAFETY: a `Word` is one of the facade's atomics, none of them wider than a pointer.
@@ -100,15 +100,15 @@ impl<R: RelaxStrategy> Strategy for R {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn wake(_word: Address) {}
 
-    #[inline]
+    #[inline(always)]
     fn cpu() -> usize {
         (R::PROFILE.cpu)()
     }
 
-    #[inline]
+    #[inline(always)]
     fn socket() -> usize {
         (R::PROFILE.socket)()
     }

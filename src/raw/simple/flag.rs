@@ -1,63 +1,87 @@
 //! The test-and-set byte that several locks keep their exclusion in.
 
 use crate::relax::Wait;
-use crate::sync::AtomicBool;
-use crate::sync::Ordering::{Acquire, Relaxed, Release};
-use crate::wait::{self, Limit, Waiter};
+use crate::sync::Ordering::{Relaxed, Release};
+use crate::sync::plain::Bit;
+use crate::wait::{self, Limit, Unless, Waiter};
 use core::marker::PhantomData;
 
 /// Whoever changes it from clear to set holds the lock. `W` is how its waiters are woken.
+///
+/// Only `take` can enter a critical section where atomics are emulated, so a holder never needs one.
 pub(in crate::raw) struct Flag<W> {
-    word: AtomicBool,
+    word: Bit,
     strategy: PhantomData<fn() -> W>,
 }
 
 impl<W: Wait> Flag<W> {
     pub(in crate::raw) const fn new() -> Self {
-        Self { word: AtomicBool::new(false), strategy: PhantomData }
+        Self { word: Bit::new(false), strategy: PhantomData }
     }
 
     /// One test-and-set. `true` if the caller now holds the lock.
-    #[inline]
+    #[inline(always)]
     pub(in crate::raw) fn take(&self) -> bool {
-        // Acquire: pairs with `clear`.
-        !self.word.swap(true, Acquire)
+        self.word.test_and_set()
     }
 
     /// As [`take`](Self::take), but leaves a held lock's cache line shared.
-    #[inline]
+    #[inline(always)]
     pub(in crate::raw) fn test_and_take(&self) -> bool {
         !self.is_set() && self.take()
     }
 
     /// Reads until the flag is clear, tries to set it, and starts again if that fails.
-    #[inline]
+    #[inline(always)]
     pub(in crate::raw) fn take_when_clear<V: Wait, L: Limit>(
         &self,
         waiter: &mut Waiter<V, L>,
     ) -> Result<(), L::Error> {
         loop {
-            waiter.until(&self.word, Relaxed, |set| !set)?;
+            while self.is_set() {
+                waiter.watch(&self.word, true)?;
+            }
             if self.take() {
                 return Ok(());
             }
         }
     }
 
+    /// Runs `attempt`, which says whether it took the flag, with a waiter that `give_up` limits. If
+    /// the destructor of `give_up` then panics, the flag is cleared again.
     #[inline]
+    pub(in crate::raw) fn take_unless<F: FnMut() -> bool>(
+        &self,
+        mut give_up: F,
+        attempt: impl FnOnce(Waiter<W, Unless<&mut F>>) -> bool,
+    ) -> bool {
+        struct Undo<'a, W: Wait>(&'a Flag<W>);
+
+        impl<W: Wait> Drop for Undo<'_, W> {
+            fn drop(&mut self) {
+                self.0.clear();
+            }
+        }
+
+        let undo = attempt(Waiter::within(Unless(&mut give_up))).then(|| Undo(self));
+        drop(give_up);
+        undo.map(core::mem::forget).is_some()
+    }
+
+    #[inline(always)]
     pub(in crate::raw) fn clear(&self) {
         // Release: pairs with `take`.
         wait::store::<W, _>(&self.word, false, Release);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(in crate::raw) fn is_set(&self) -> bool {
         self.word.load(Relaxed)
     }
 
     /// The word to wait on. It is `true` while the lock is held.
-    #[inline]
-    pub(in crate::raw) fn word(&self) -> &AtomicBool {
+    #[inline(always)]
+    pub(in crate::raw) fn word(&self) -> &Bit {
         &self.word
     }
 }
@@ -74,25 +98,26 @@ macro_rules! flag_lock {
 
             type Guard = ::lock_api::GuardSend;
 
-            #[inline]
+            #[inline(always)]
             fn lock(&self) -> Self::Guard {
                 if !self.flag.take() {
+                    ::core::hint::cold_path();
                     let Ok(()) = self.contend(Waiter::<W>::new());
                 }
                 Self::Guard::new()
             }
 
-            #[inline]
+            #[inline(always)]
             fn try_lock(&self) -> Option<Self::Guard> {
-                self.flag.take().then(Self::Guard::new)
+                if self.flag.take() { Some(Self::Guard::new()) } else { None }
             }
 
-            #[inline]
+            #[inline(always)]
             unsafe fn unlock(&self, _guard: Self::Guard) {
                 self.flag.clear();
             }
 
-            #[inline]
+            #[inline(always)]
             fn is_locked(&self) -> bool {
                 self.flag.is_set()
             }
@@ -101,8 +126,9 @@ macro_rules! flag_lock {
         // SAFETY: a waiter writes nothing until it has the lock, so it can leave at any point.
         unsafe impl<W: Wait> $crate::raw::Abortable for $lock<W> {
             fn lock_unless(&self, give_up: impl FnMut() -> bool) -> Option<Self::Guard> {
-                let waiter = Waiter::<W, _>::within($crate::wait::Unless(give_up));
-                (self.flag.take() || self.contend(waiter).is_ok()).then(Self::Guard::new)
+                self.flag
+                    .take_unless(give_up, |waiter| self.flag.take() || self.contend(waiter).is_ok())
+                    .then(Self::Guard::new)
             }
         }
     };

@@ -1,5 +1,6 @@
 use crate::relax::{Spin, Wait};
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
+use crate::sync::plain::Counter;
 use crate::sync::{AtomicCount, Count};
 use crate::wait::{self, Waiter};
 use core::marker::PhantomData;
@@ -25,51 +26,55 @@ const PAUSES_PER_PLACE: u32 = 1;
 /// ```
 pub struct Ticket<W = Spin> {
     pub(super) next_ticket: AtomicCount,
-    pub(super) now_serving: AtomicCount,
+    pub(super) now_serving: Counter,
     strategy: PhantomData<fn() -> W>,
 }
 
 impl<W: Wait> Ticket<W> {
     /// `lock`, waiting with the strategy `V`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn lock_with<V: Wait>(&self) -> GuardSend {
         self.enter::<V>(self.next_ticket.fetch_add(1, Relaxed))
     }
 
-    #[inline]
+    #[inline(always)]
     fn enter<V: Wait>(&self, ticket: Count) -> GuardSend {
         let ahead = self.places_ahead(ticket);
         if ahead != 0 {
+            core::hint::cold_path();
             self.wait_turn::<V>(ticket, ahead);
         }
         GuardSend::new()
     }
 
-    #[inline]
+    #[inline(always)]
     fn places_ahead(&self, ticket: Count) -> Count {
         // Acquire: pairs with `unlock`.
         ticket.wrapping_sub(self.now_serving.load(Acquire))
     }
 
-    #[cold]
+    #[inline(always)]
     fn wait_turn<V: Wait>(&self, ticket: Count, mut ahead: Count) {
         let mut waiter = Waiter::<V>::new();
-        wait::abort_on_unwind(|| {
-            while ahead != 0 {
-                let serving = ticket.wrapping_sub(ahead);
-                let Ok(()) = if ahead == 1 {
-                    waiter.watch(&self.now_serving, serving)
-                } else {
-                    let places = u16::try_from(ahead).unwrap_or(u16::MAX);
-                    waiter.back_off(
-                        &self.now_serving,
-                        serving,
-                        u32::from(places) * PAUSES_PER_PLACE,
-                    )
-                };
-                ahead = self.places_ahead(ticket);
-            }
-        });
+        wait::abort_on_unwind(
+            #[inline(always)]
+            || {
+                while ahead != 0 {
+                    let serving = ticket.wrapping_sub(ahead);
+                    let Ok(()) = if ahead == 1 {
+                        waiter.watch(&self.now_serving, serving)
+                    } else {
+                        let places = u16::try_from(ahead).unwrap_or(u16::MAX);
+                        waiter.back_off(
+                            &self.now_serving,
+                            serving,
+                            u32::from(places) * PAUSES_PER_PLACE,
+                        )
+                    };
+                    ahead = self.places_ahead(ticket);
+                }
+            },
+        );
     }
 }
 
@@ -79,18 +84,18 @@ basics!(fifo Ticket);
 unsafe impl<W: Wait> RawMutex for Ticket<W> {
     const INIT: Self = Self {
         next_ticket: AtomicCount::new(0),
-        now_serving: AtomicCount::new(0),
+        now_serving: Counter::new(0),
         strategy: PhantomData,
     };
 
     type Guard = GuardSend;
 
-    #[inline]
+    #[inline(always)]
     fn lock(&self) -> GuardSend {
         self.lock_with::<W>()
     }
 
-    #[inline]
+    #[inline(always)]
     fn try_lock(&self) -> Option<GuardSend> {
         let ticket = self.now_serving.load(Relaxed);
         self.next_ticket.compare_exchange(ticket, ticket.wrapping_add(1), Relaxed, Relaxed).ok()?;
@@ -99,14 +104,14 @@ unsafe impl<W: Wait> RawMutex for Ticket<W> {
         Some(self.enter::<W>(ticket))
     }
 
-    #[inline]
+    #[inline(always)]
     unsafe fn unlock(&self, _guard: GuardSend) {
         let next = self.now_serving.load(Relaxed).wrapping_add(1);
         // Release: pairs with `places_ahead`.
         wait::store::<W, _>(&self.now_serving, next, Release);
     }
 
-    #[inline]
+    #[inline(always)]
     fn is_locked(&self) -> bool {
         self.now_serving.load(Relaxed) != self.next_ticket.load(Relaxed)
     }
@@ -115,7 +120,7 @@ unsafe impl<W: Wait> RawMutex for Ticket<W> {
 impl<W: Wait> crate::raw::DetectsWaiters for Ticket<W> {
     type Strategy = W;
 
-    #[inline]
+    #[inline(always)]
     fn has_waiters(&self, _held: &GuardSend) -> bool {
         self.next_ticket.load(Relaxed) != self.now_serving.load(Relaxed).wrapping_add(1)
     }

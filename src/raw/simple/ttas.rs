@@ -22,7 +22,7 @@ pub struct Ttas<W = Spin> {
 
 impl<W: Wait> Ttas<W> {
     /// Takes the lock after a failed `try_lock`, waiting as `waiter` does.
-    #[cold]
+    #[inline(always)]
     pub(crate) fn contend<V: Wait, L: Limit>(
         &self,
         mut waiter: Waiter<V, L>,

@@ -25,5 +25,8 @@ pub const SHORT_WAITS: bool = true;
 /// Time does not pass in a model. The scheduler tries the other threads here anyway.
 pub fn delay(_units: u32) {}
 
+/// Nor does arithmetic take any.
+pub fn multiply(_count: u32) {}
+
 /// A model has no caches.
 pub fn prefetch_for_write<T>(_lock: &T) {}

@@ -15,6 +15,8 @@ pub struct Costs {
     pub atomic: Nanos,
     /// One pause hint.
     pub pause: Nanos,
+    /// A chain of 1,000 multiplications, which at 3 cycles each is 1,000 ns at 3 GHz.
+    pub thousand_multiplies: Nanos,
     /// Moving a line within a socket.
     pub transfer: Nanos,
     /// Moving a line between sockets.
@@ -27,7 +29,7 @@ impl Costs {
 
     /// A transfer between sockets is taken to cost three within one.
     pub const fn with_transfer(hit: Nanos, atomic: Nanos, pause: Nanos, transfer: Nanos) -> Self {
-        Self { hit, atomic, pause, transfer, far_transfer: 3 * transfer }
+        Self { hit, atomic, pause, thousand_multiplies: 1000, transfer, far_transfer: 3 * transfer }
     }
 }
 

@@ -32,6 +32,12 @@ pub fn delay(units: u32) {
     machine::pause(units);
 }
 
+/// Lets the time of `count` dependent multiplications go by.
+#[inline]
+pub fn multiply(count: u32) {
+    machine::multiply(count);
+}
+
 /// Lets `units` pauses go by, in a wait that only another CPU can end.
 #[inline]
 pub fn spin(units: u32) {

@@ -226,6 +226,15 @@ pub(crate) fn pause(units: u32) {
     }
 }
 
+/// Advances the calling CPU's clock, as [`pause`] does.
+#[inline]
+pub(crate) fn multiply(count: u32) {
+    on_cpu(|machine, cpu| {
+        machine.cpus[cpu].clock +=
+            Nanos::from(count) * machine.config.costs.thousand_multiplies / 1000;
+    });
+}
+
 /// Waits as for a store buffer to empty.
 pub(crate) fn drain() {
     on_cpu(|machine, cpu| machine.cpus[cpu].clock += machine.config.costs.atomic);

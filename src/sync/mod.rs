@@ -1,9 +1,11 @@
-//! The atomics facade: the only file that knows whether the code runs on hardware or in a checker.
+//! The atomics facade: the only module that knows whether the code runs on hardware or in a checker.
 //!
 //! `tests/loom` and `tests/sim` compile this library with `--cfg localspin_model` and a crate named
 //! `localspin_model`, which stands in for both `portable_atomic` and [`crate::arch`]. So the rest of
 //! the library uses only `new`, `load`, `store`, `swap`, `compare_exchange`, `compare_exchange_weak`
 //! and `fetch_{add, sub, and, or}`, and never relies on an atomic's layout.
+
+pub(crate) mod plain;
 
 cfg_if::cfg_if! {
     if #[cfg(localspin_model)] {
@@ -31,23 +33,11 @@ cfg_if::cfg_if! {
     }
 }
 
-/// Atomics that are only loaded and stored, for what our critical section is built from. The others
-/// may be emulated with that very critical section, loads and stores included.
-pub(crate) mod plain {
-    cfg_if::cfg_if! {
-        if #[cfg(all(feature = "critical-section", not(localspin_model)))] {
-            pub(crate) use core::sync::atomic::{AtomicBool, AtomicUsize};
-        } else {
-            pub(crate) use super::{AtomicBool, AtomicUsize};
-        }
-    }
-}
-
 /// An atomic that can be waited on.
 ///
 /// # Safety
 ///
-/// Implemented only for the facade's atomics, with `bits` the zero-extended stored value.
+/// Implemented only for the facade's atomics and their transparent wrappers, with `bits` the zero-extended stored value.
 pub unsafe trait Word {
     /// What it holds.
     type Value: Copy + Eq;
@@ -71,17 +61,17 @@ macro_rules! words {
         unsafe impl<$($param)?> Word for $atomic {
             type Value = $value;
 
-            #[inline]
+            #[inline(always)]
             fn read(&self, order: Ordering) -> $value {
                 self.load(order)
             }
 
-            #[inline]
+            #[inline(always)]
             fn write(&self, value: $value, order: Ordering) {
                 self.store(value, order);
             }
 
-            #[inline]
+            #[inline(always)]
             fn bits($name: $value) -> usize {
                 $bits
             }
@@ -90,5 +80,6 @@ macro_rules! words {
 }
 use words;
 
+words!(plain::Bit: bool, plain::Byte: u8, plain::Counter: Count);
 words!(AtomicBool: bool, AtomicU8: u8, AtomicU16: u16, AtomicUsize: usize);
 words!(@ [T] AtomicPtr<T>, *mut T, |value| value.addr());
