@@ -4,6 +4,7 @@
 //! is written. Fences are the compiler's own, which emits each architecture's recommended mapping
 //! (on RISC-V, `fence r,rw` after an acquiring load and `fence rw,w` before a releasing store).
 
+pub(crate) mod idle;
 pub(crate) mod mask;
 mod portable;
 

@@ -1,6 +1,6 @@
 //! The two traits of a wait strategy that users see. [`crate::relax`] exports them.
 
-use super::Strategy;
+use super::{Shield, Strategy};
 use crate::sync::machine;
 use crate::tables::Tables;
 use core::panic::Location;
@@ -32,6 +32,10 @@ pub trait RelaxStrategy {
     /// Not public API: what the crate's own strategies know beyond `relax`.
     #[doc(hidden)]
     const PROFILE: Profile = Profile::POLLING;
+
+    /// Not public API: how a kernel keeps a task running.
+    #[doc(hidden)]
+    const SHIELD: Shield = Shield::None;
 
     /// Lets a moment go by.
     fn relax();

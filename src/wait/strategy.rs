@@ -46,10 +46,27 @@ pub enum Horizon {
     Open,
 }
 
+/// How to keep the running task from being switched out while a closure runs.
+#[derive(Clone, Copy, Debug)]
+pub enum Shield {
+    /// There is no way.
+    None,
+    /// By holding the scheduler off.
+    Preemption(fn(&mut dyn FnMut())),
+    /// By masking interrupts, so the closure must be short and must not call the scheduler.
+    Mask(fn(&mut dyn FnMut())),
+}
+
 /// The working side of [`Wait`](crate::relax::Wait). `spent` counts this wait's earlier pauses.
 pub trait Strategy {
     /// Gives the CPU to another thread at once, if the strategy ever does so.
     const YIELD: Option<fn()> = None;
+
+    /// Whether `idle` can put the task to sleep.
+    const BLOCKS: bool = false;
+
+    /// How the kernel keeps a task running while it wakes others.
+    const SHIELD: Shield = Shield::None;
 
     /// The kernel's own tables, if the default ones are not to be used.
     const TABLES: Option<Tables>;
@@ -74,6 +91,7 @@ pub trait Strategy {
 }
 
 impl<R: RelaxStrategy> Strategy for R {
+    const SHIELD: Shield = <R as RelaxStrategy>::SHIELD;
     const TABLES: Option<Tables> = R::PROFILE.tables;
     const BEFORE_SLEEP: fn(&'static Location<'static>) = R::PROFILE.before_sleep;
 
