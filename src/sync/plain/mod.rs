@@ -24,7 +24,7 @@ cfg_if::cfg_if! {
 
         /// Whether `portable-atomic` emulates with `critical-section`, rather than by masking
         /// interrupts on a single core.
-        const IN_SECTION: bool = !super::AtomicBool::is_always_lock_free();
+        const IN_SECTION: bool = cfg!(feature = "critical-section") && !super::AtomicBool::is_always_lock_free();
 
         macro_rules! direct {
             ($atomic:expr, $plain:ident, $($call:tt)*) => {
@@ -83,6 +83,7 @@ impl Bit {
     #[cfg(any(localspin_model, feature = "cas", target_has_atomic = "8"))]
     #[inline(always)]
     pub(crate) fn test_and_set(&self) -> bool {
+        #[cfg(feature = "critical-section")]
         #[cfg(not(any(localspin_model, target_has_atomic = "8")))]
         if IN_SECTION {
             return critical_section::with(|_| self.test_and_set_exclusively());
