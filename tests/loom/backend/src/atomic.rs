@@ -3,7 +3,7 @@
 //! Every slab location starts at zero, so it holds the difference from the atomic's initial value.
 //! That sits in the top bits, where it wraps as the narrower type does.
 
-use crate::execution::{Binding, note_access, note_read, set_passing};
+use crate::execution::{Binding, note_access, note_read, set_passing, stand_in};
 use loom::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering;
 
@@ -73,6 +73,19 @@ impl<V: Value> Atomic<V> {
 
     pub const fn new(initial: V) -> Self {
         Self { initial, binding: Binding::new() }
+    }
+
+    /// An atomic that starts with the value at `place`. The memory itself is never written.
+    ///
+    /// # Safety
+    ///
+    /// `place` is valid for reads, and the result is not used after this execution.
+    pub unsafe fn from_ptr<'a>(place: *mut V) -> &'a Self
+    where
+        V: 'static,
+    {
+        // SAFETY: by this function's contract.
+        unsafe { &*stand_in(place.addr(), || Self::new(*place)) }
     }
 
     fn top(value: V) -> u64 {

@@ -2,6 +2,7 @@
 
 use crate::stores::UnreadStore;
 use loom::sync::atomic::AtomicU64;
+use std::any::Any;
 use std::cell::{Cell, RefCell};
 use std::ops::Range;
 use std::rc::Rc;
@@ -23,6 +24,8 @@ struct Execution {
     /// The address of the atomic that each location in use was given to.
     used: Vec<usize>,
     freed: Vec<Range<usize>>,
+    /// The atomics that stand in for plain memory, by its address.
+    stand_ins: Vec<(usize, Rc<dyn Any>)>,
     /// A waiter with nothing to do is passing the turn on, which is not a choice worth exploring.
     passing: bool,
     stores_may_not_race: bool,
@@ -78,6 +81,17 @@ impl Binding {
         let freed = EXECUTION.with_borrow(|e| e.freed.iter().any(|range| range.contains(&address)));
         assert!(!freed, "use after free");
     }
+}
+
+/// The atomic that stands in for the plain memory at `address`, until this execution ends.
+pub(crate) fn stand_in<A: Any>(address: usize, new: impl FnOnce() -> A) -> *const A {
+    EXECUTION.with_borrow_mut(|Execution { stand_ins, .. }| {
+        let index = stand_ins.iter().position(|&(at, _)| at == address).unwrap_or_else(|| {
+            stand_ins.push((address, Rc::new(new())));
+            stand_ins.len() - 1
+        });
+        std::ptr::from_ref(stand_ins[index].1.downcast_ref().expect("one address has two widths"))
+    })
 }
 
 /// For the rest of this execution, fails the model on two plain stores to one atomic that nothing
