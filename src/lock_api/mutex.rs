@@ -41,7 +41,7 @@ unsafe impl<L: RawMutexFair, R: WaitsFor<L>> old::RawMutexFair for GenericMutex<
     #[inline]
     unsafe fn unlock_fair(&self) {
         // SAFETY: as for `unlock`.
-        unsafe { no_unwind!(self.raw().unlock_fair(self.kept.take())) }
+        unsafe { no_unwind!(self.raw().unlock_fair(self.kept().take())) }
     }
 }
 

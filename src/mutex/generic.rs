@@ -25,13 +25,21 @@ use lock_api::{RawMutex, RawMutexTimed};
 /// With the `lock_api` feature, `GenericMutex<L, ()>` is a `lock_api` 0.4 raw mutex.
 pub struct GenericMutex<L: RawMutex, T: ?Sized, R = Own> {
     relax: PhantomData<fn() -> R>,
-    pub(crate) kept: Kept<L>,
-    data: UnsafeCell<T>,
+    /// One cell, padding included. A `&Self` then claims no byte, so the next holder may free the mutex
+    /// before the call that released it has returned.
+    parts: UnsafeCell<Parts<L, T>>,
+}
+
+struct Parts<L: RawMutex, T: ?Sized> {
+    kept: Kept<L>,
+    data: T,
 }
 
 // SAFETY: the lock gives the value to one thread at a time, which is as good as sending it there.
 unsafe impl<L: RawMutex + Sync, T: ?Sized + Send, R> Sync for GenericMutex<L, T, R> {}
 
+// What locking and unlocking pass through is always inlined, so that a function placed in RAM makes no
+// call into flash.
 impl<L: RawMutex, T: ?Sized, R> GenericMutex<L, T, R> {
     /// An unlocked mutex that holds `value`.
     #[inline]
@@ -40,11 +48,14 @@ impl<L: RawMutex, T: ?Sized, R> GenericMutex<L, T, R> {
         T: Sized,
     {
         // Not through `from_raw`, where a debug build would copy the value once more.
-        Self { relax: PhantomData, kept: Kept::new(L::INIT), data: UnsafeCell::new(value) }
+        Self {
+            relax: PhantomData,
+            parts: UnsafeCell::new(Parts { kept: Kept::new(L::INIT), data: value }),
+        }
     }
 
     /// Waits for the lock, and holds it until the guard is dropped.
-    #[inline]
+    #[inline(always)]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn lock(&self) -> GenericMutexGuard<'_, L, T, R>
     where
@@ -56,7 +67,7 @@ impl<L: RawMutex, T: ?Sized, R> GenericMutex<L, T, R> {
     }
 
     /// Takes the lock if that needs no waiting.
-    #[inline]
+    #[inline(always)]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_lock(&self) -> Option<GenericMutexGuard<'_, L, T, R>> {
         let held = self.raw().try_lock()?;
@@ -101,7 +112,7 @@ impl<L: RawMutex, T: ?Sized, R> GenericMutex<L, T, R> {
     where
         T: Sized,
     {
-        self.data.into_inner()
+        self.parts.into_inner().data
     }
 
     /// A mutex over a raw lock that the caller has built.
@@ -110,7 +121,10 @@ impl<L: RawMutex, T: ?Sized, R> GenericMutex<L, T, R> {
     where
         T: Sized,
     {
-        Self { relax: PhantomData, kept: Kept::new(raw), data: UnsafeCell::new(value) }
+        Self {
+            relax: PhantomData,
+            parts: UnsafeCell::new(Parts { kept: Kept::new(raw), data: value }),
+        }
     }
 
     /// [`try_lock`](Self::try_lock), for callers that could bear a spurious failure.
@@ -147,31 +161,38 @@ impl<L: RawMutex, T: ?Sized, R> GenericMutex<L, T, R> {
     pub unsafe fn force_unlock(&self) {
         // SAFETY: the caller stands in for the guard. The locks that may be free keep a value of
         // no size, and unlock by clearing a flag.
-        unsafe { self.kept.unlock() }
+        unsafe { self.kept().unlock() }
     }
 
     /// The value. An exclusive borrow needs no locking.
     #[inline]
     pub const fn get_mut(&mut self) -> &mut T {
-        self.data.get_mut()
+        &mut self.parts.get_mut().data
     }
 
     /// A pointer to the value, to use while the lock is held.
-    #[inline]
+    #[inline(always)]
     pub const fn as_mut_ptr(&self) -> *mut T {
-        self.data.get()
+        // SAFETY: it only points into `self`.
+        unsafe { &raw mut (*self.parts.get()).data }
     }
 
     /// The raw lock.
-    #[inline]
+    #[inline(always)]
     pub const fn raw(&self) -> &L {
-        &self.kept.raw
+        self.kept().raw()
+    }
+
+    #[inline(always)]
+    pub(crate) const fn kept(&self) -> &Kept<L> {
+        // SAFETY: this field is borrowed exclusively only when all of `self` is.
+        unsafe { &(*self.parts.get()).kept }
     }
 
     /// # Safety
     ///
     /// The caller holds the raw lock, and `held` came from that acquisition.
-    #[inline]
+    #[inline(always)]
     pub(crate) unsafe fn guard(&self, held: L::Guard) -> GenericMutexGuard<'_, L, T, R> {
         // SAFETY: the two functions have one contract.
         unsafe { GenericMutexGuard::new(self, held) }

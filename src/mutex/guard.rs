@@ -43,10 +43,10 @@ impl<'a, L: RawMutex, T: ?Sized, R> GenericMutexGuard<'a, L, T, R> {
     /// # Safety
     ///
     /// The caller holds the raw lock, and `held` came from that acquisition.
-    #[inline]
+    #[inline(always)]
     pub(super) unsafe fn new(mutex: &'a GenericMutex<L, T, R>, held: L::Guard) -> Self {
         // SAFETY: the two functions have one contract.
-        unsafe { mutex.kept.keep(held) };
+        unsafe { mutex.kept().keep(held) };
         Self { mutex, held: PhantomData }
     }
 
@@ -104,7 +104,7 @@ impl<'a, L: RawMutex, T: ?Sized, R> GenericMutexGuard<'a, L, T, R> {
         let mutex = this.mutex;
         unlocked!(
             // SAFETY: the guard holds the lock, and is out of reach until it does so again.
-            unsafe { mutex.kept.unlock() },
+            unsafe { mutex.kept().unlock() },
             section,
             core::mem::forget(mutex.lock())
         )
@@ -112,7 +112,7 @@ impl<'a, L: RawMutex, T: ?Sized, R> GenericMutexGuard<'a, L, T, R> {
 
     #[inline]
     fn into_hold(self) -> Hold<'a, L> {
-        Hold(&ManuallyDrop::new(self).mutex.kept, PhantomData)
+        Hold(ManuallyDrop::new(self).mutex.kept(), PhantomData)
     }
 }
 
@@ -121,7 +121,7 @@ impl<'a, L: RawMutex, T: ?Sized, R> GenericMutexGuard<'a, L, T, R> {
 pub struct Hold<'a, L: RawMutex>(&'a Kept<L>, PhantomData<L::Guard>);
 
 impl<L: RawMutex> Drop for Hold<'_, L> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
         // SAFETY: it took over from a guard, and is `Send` only if the kept value is.
         unsafe { self.0.unlock() }
@@ -150,7 +150,7 @@ mapped_guard! {
 impl<L: RawMutex, T: ?Sized, R> Deref for GenericMutexGuard<'_, L, T, R> {
     type Target = T;
 
-    #[inline]
+    #[inline(always)]
     fn deref(&self) -> &T {
         // SAFETY: the lock is held.
         unsafe { &*self.mutex.as_mut_ptr() }
@@ -158,7 +158,7 @@ impl<L: RawMutex, T: ?Sized, R> Deref for GenericMutexGuard<'_, L, T, R> {
 }
 
 impl<L: RawMutex, T: ?Sized, R> DerefMut for GenericMutexGuard<'_, L, T, R> {
-    #[inline]
+    #[inline(always)]
     fn deref_mut(&mut self) -> &mut T {
         // SAFETY: the lock is held, by this guard alone.
         unsafe { &mut *self.mutex.as_mut_ptr() }
@@ -166,10 +166,10 @@ impl<L: RawMutex, T: ?Sized, R> DerefMut for GenericMutexGuard<'_, L, T, R> {
 }
 
 impl<L: RawMutex, T: ?Sized, R> Drop for GenericMutexGuard<'_, L, T, R> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
         // SAFETY: `new` kept the value, and the guard is `Send` only if the value is.
-        unsafe { self.mutex.kept.unlock() }
+        unsafe { self.mutex.kept().unlock() }
     }
 }
 

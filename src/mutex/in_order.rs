@@ -17,17 +17,17 @@ unsafe impl RawMutex for InOrder {
 
     type Guard = GuardSend;
 
-    #[inline]
+    #[inline(always)]
     fn lock(&self) -> GuardSend {
         self.0.lock()
     }
 
-    #[inline]
+    #[inline(always)]
     fn try_lock(&self) -> Option<GuardSend> {
         self.0.try_lock()
     }
 
-    #[inline]
+    #[inline(always)]
     unsafe fn unlock(&self, guard: GuardSend) {
         // SAFETY: the two methods have one contract.
         unsafe { self.0.unlock(guard) }

@@ -31,7 +31,7 @@ pub unsafe trait WaitsFor<L: RawMutex> {
 
 // SAFETY: it is the lock's own `lock`.
 unsafe impl<L: RawMutex> WaitsFor<L> for Own {
-    #[inline]
+    #[inline(always)]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn lock(lock: &L) -> L::Guard {
         lock.lock()
@@ -47,7 +47,7 @@ macro_rules! any_strategy {
         // SAFETY: each use gives the lock's own acquisition, with another way to pass the time.
         #[diagnostic::do_not_recommend]
         unsafe impl<R: RelaxStrategy> WaitsFor<$raw> for R {
-            #[inline]
+            #[inline(always)]
             fn lock($lock: &$raw) -> GuardSend {
                 $acquire
             }
@@ -63,9 +63,11 @@ macro_rules! any_strategy {
 any_strategy!(Hybrid, |lock| lock.lock_with::<R>());
 any_strategy!(Ticket, |lock| lock.lock_with::<R>());
 any_strategy!(crate::raw::Fair, |lock| lock.lock_with::<R>());
-any_strategy!(Ttas, |lock| lock.try_lock().unwrap_or_else(|| {
-    let Ok(()) = lock.contend(Waiter::<R>::new());
+any_strategy!(Ttas, |lock| {
+    if lock.try_lock().is_none() {
+        let Ok(()) = lock.contend(Waiter::<R>::new());
+    }
     GuardSend::new()
-}));
+});
 #[cfg(feature = "use_ticket_mutex")]
 any_strategy!(super::in_order::InOrder, |lock| lock.0.lock_with::<R>());
