@@ -25,9 +25,11 @@
 #[macro_use]
 mod basics;
 mod holding;
+mod pool;
 #[cfg(test)]
 mod testing;
 mod traits;
+mod whole;
 
 mod abortable;
 mod array;
