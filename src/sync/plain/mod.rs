@@ -5,13 +5,13 @@
 //! cannot build the section itself. Nor can it release a lock, because the CPU that is inside the
 //! section may be waiting for that lock.
 
-#![allow(dead_code, reason = "which are used depends on the target and features")]
+#![allow(dead_code, unused_imports, reason = "which are used depends on the target and features")]
 
 use super::{Count, Ordering};
 
 cfg_if::cfg_if! {
     if #[cfg(any(localspin_model, target_has_atomic = "8"))] {
-        pub(crate) use super::{AtomicBool, AtomicUsize};
+        pub(crate) use super::{AtomicBool, AtomicCount, AtomicU8, AtomicUsize};
 
         /// Nothing is emulated, so the facade's atomic serves for every access.
         macro_rules! direct {
@@ -19,12 +19,11 @@ cfg_if::cfg_if! {
         }
     } else {
         mod native;
-        pub(crate) use native::{AtomicBool, AtomicUsize};
-        use native::{AtomicCount, AtomicU8};
+        pub(crate) use native::{AtomicBool, AtomicCount, AtomicU8, AtomicUsize};
 
         /// Whether `portable-atomic` emulates with `critical-section`, rather than by masking
         /// interrupts on a single core.
-        const IN_SECTION: bool = cfg!(feature = "critical-section") && !super::AtomicBool::is_always_lock_free();
+        const IN_SECTION: bool = !super::AtomicBool::is_always_lock_free();
 
         macro_rules! direct {
             ($atomic:expr, $plain:ident, $($call:tt)*) => {
@@ -83,7 +82,6 @@ impl Bit {
     #[cfg(any(localspin_model, feature = "cas", target_has_atomic = "8"))]
     #[inline(always)]
     pub(crate) fn test_and_set(&self) -> bool {
-        #[cfg(feature = "critical-section")]
         #[cfg(not(any(localspin_model, target_has_atomic = "8")))]
         if IN_SECTION {
             return critical_section::with(|_| self.test_and_set_exclusively());

@@ -74,6 +74,14 @@ macro_rules! atomic {
                 Self(real::$name::new(value))
             }
 
+            /// # Safety
+            ///
+            /// As for the real atomic's `from_ptr`.
+            pub unsafe fn from_ptr<'a>(place: *mut $value) -> &'a Self {
+                // SAFETY: this type has the real one's layout.
+                unsafe { &*place.cast() }
+            }
+
             fn word(&self) -> Word {
                 // SAFETY: `Self` is one of this module's atomics.
                 unsafe { Word::of(self) }
