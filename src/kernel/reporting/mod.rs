@@ -15,3 +15,10 @@ use core::panic::Location;
 #[inline]
 #[allow(clippy::extra_unused_type_parameters)]
 pub(crate) fn before_sleep<K: Kernel>(_place: &'static Location<'static>) {}
+
+/// Runs `switch`, which leaves the calling task and returns when that is resumed, on any CPU.
+#[inline(always)]
+#[allow(dead_code, clippy::extra_unused_type_parameters)]
+pub(crate) fn across_switch<K: Kernel>(switch: impl FnOnce()) {
+    switch();
+}
