@@ -20,6 +20,10 @@
 
 with_cas! {
     mod long_waits;
+    mod made;
+
+    #[allow(unused_imports)]
+    pub(crate) use made::{new_mutex, new_rwlock};
 }
 
 cfg_if::cfg_if! {
