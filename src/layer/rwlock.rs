@@ -75,6 +75,20 @@ macro_rules! forward_rwlock {
             }
         }
 
+        with_cas! {
+            // SAFETY: as for `RawRwLock`.
+            unsafe impl<L: $crate::raw::RecursiveRead, K: Kernel> $crate::raw::RecursiveRead
+                for $layer<L, K>
+            {
+                acquiring! { Shared, is_locked_exclusive, Endless, with:
+                    fn lock_shared_recursive() -> Self::SharedGuard;
+                }
+                acquiring! { Shared, is_locked_exclusive, Fallible, with_some:
+                    fn try_lock_shared_recursive() -> Option<Self::SharedGuard>;
+                }
+            }
+        }
+
         // SAFETY: as for `RawRwLock`.
         unsafe impl<L: RawRwLockFair, K: Kernel> RawRwLockFair for $layer<L, K> {
             releasing!(Self::SharedGuard: unlock_shared_fair, bump_shared);

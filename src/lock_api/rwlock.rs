@@ -3,6 +3,7 @@
 //! Many readers cannot leave their guard values in one lock. So every mode's must be the same
 //! stateless `G`, which is made anew for each call that needs one.
 
+use crate::raw::RecursiveRead;
 use crate::rwlock::GenericRwLock;
 use crate::rwlock::params::{Stateless, WaitsFor, WaitsToUpgrade};
 use core::mem::forget;
@@ -31,7 +32,7 @@ where
 {
     const INIT: Self = Self::new(());
 
-    type GuardMarker = G;
+    type GuardMarker = super::marker::Marker<L, G>;
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
@@ -67,6 +68,24 @@ where
     #[inline]
     fn is_locked_exclusive(&self) -> bool {
         self.raw().is_locked_exclusive()
+    }
+}
+
+// SAFETY: each method is `L`'s.
+unsafe impl<L, G: Stateless, R: WaitsFor<L>> old::RawRwLockRecursive for GenericRwLock<L, (), R>
+where
+    L: RecursiveRead<SharedGuard = G, ExclusiveGuard = G>,
+{
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    fn lock_shared_recursive(&self) {
+        forget(no_unwind!(self.read_recursive()));
+    }
+
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    fn try_lock_shared_recursive(&self) -> bool {
+        self.raw().try_lock_shared_recursive().is_some()
     }
 }
 

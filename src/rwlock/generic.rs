@@ -1,10 +1,9 @@
 use super::params::{Stateless, WaitsFor, WaitsToUpgrade};
 use super::{GenericReadGuard, GenericUpgradableGuard, GenericWriteGuard};
 use crate::mutex::params::Own;
-use crate::raw::ReadersFirst;
+use crate::raw::{ReadersFirst, RecursiveRead};
 use crate::relax::Wait;
 use core::cell::UnsafeCell;
-use core::fmt;
 use core::marker::PhantomData;
 use lock_api::{RawRwLock, RawRwLockUpgrade};
 
@@ -27,62 +26,130 @@ use lock_api::{RawRwLock, RawRwLockUpgrade};
 /// Taking a read guard panics if so many were leaked that their count would overflow.
 pub struct GenericRwLock<L, T: ?Sized, R = Own> {
     relax: PhantomData<fn() -> R>,
+    /// One cell, padding included. A `&Self` then claims no byte, so the next holder may free the lock
+    /// before the call that released it has returned.
+    parts: UnsafeCell<Parts<L, T>>,
+}
+
+struct Parts<L, T: ?Sized> {
     raw: L,
-    data: UnsafeCell<T>,
+    data: T,
 }
 
 // SAFETY: readers on many threads share the value, and a writer on any thread can take it out.
 unsafe impl<L: RawRwLock + Sync, T: ?Sized + Send + Sync, R> Sync for GenericRwLock<L, T, R> {}
 
-impl<L: RawRwLock, T, R> GenericRwLock<L, T, R> {
+// What waiting and unlocking pass through is always inlined, so that a function placed in RAM makes no
+// call into flash.
+impl<L: RawRwLock, T: ?Sized, R> GenericRwLock<L, T, R> {
     /// An unlocked lock that holds `value`.
     #[inline]
-    pub const fn new(value: T) -> Self {
-        Self::from_raw(L::INIT, value)
+    pub const fn new(value: T) -> Self
+    where
+        T: Sized,
+    {
+        // Not through `from_raw`, where a debug build would copy the value once more.
+        Self { relax: PhantomData, parts: UnsafeCell::new(Parts { raw: L::INIT, data: value }) }
     }
 
-    /// A lock over a raw lock that the caller has built.
-    #[inline]
-    pub const fn from_raw(raw: L, value: T) -> Self {
-        Self { relax: PhantomData, raw, data: UnsafeCell::new(value) }
-    }
-
-    /// Takes the value out.
-    #[inline]
-    pub fn into_inner(self) -> T {
-        self.data.into_inner()
-    }
-}
-
-impl<L: RawRwLock, T: ?Sized, R: WaitsFor<L>> GenericRwLock<L, T, R> {
     /// Waits for shared access.
-    #[inline]
+    ///
+    /// A thread that already has a guard of this lock can deadlock here. It should use
+    /// [`read_recursive`](Self::read_recursive).
+    #[inline(always)]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    pub fn read(&self) -> GenericReadGuard<'_, L, T, R> {
-        let held = R::read(&self.raw);
+    pub fn read(&self) -> GenericReadGuard<'_, L, T, R>
+    where
+        R: WaitsFor<L>,
+    {
+        let held = R::read(self.raw());
         // SAFETY: just acquired.
         unsafe { GenericReadGuard::new(self, held) }
     }
 
     /// Waits for exclusive access.
-    #[inline]
+    #[inline(always)]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    pub fn write(&self) -> GenericWriteGuard<'_, L, T, R> {
-        let held = R::write(&self.raw);
+    pub fn write(&self) -> GenericWriteGuard<'_, L, T, R>
+    where
+        R: WaitsFor<L>,
+    {
+        let held = R::write(self.raw());
         // SAFETY: just acquired.
         unsafe { GenericWriteGuard::new(self, held) }
+    }
+
+    /// A lock over a raw lock that the caller has built.
+    #[inline]
+    pub const fn from_raw(raw: L, value: T) -> Self
+    where
+        T: Sized,
+    {
+        Self { relax: PhantomData, parts: UnsafeCell::new(Parts { raw, data: value }) }
+    }
+
+    /// Takes the value out.
+    #[inline]
+    pub fn into_inner(self) -> T
+    where
+        T: Sized,
+    {
+        self.parts.into_inner().data
+    }
+
+    /// Waits for shared access, but only while a writer holds the lock. So it never waits in a
+    /// thread that has a read guard or the upgradable guard.
+    ///
+    /// Unlike [`read`](Self::read), it passes an upgradable reader, and so a steady flow of these
+    /// calls can keep that reader from upgrading.
+    ///
+    /// ```
+    /// let lock = localspin::RwLock::new(1);
+    /// let outer = lock.read();
+    /// let _upgrader = lock.upgradeable_read();
+    /// assert!(lock.try_read().is_none());
+    /// assert_eq!(*outer + *lock.read_recursive(), 2);
+    /// ```
+    ///
+    /// The locks in which a waiting writer keeps new readers out do not have it:
+    ///
+    /// ```compile_fail,E0277
+    /// localspin::rwlock::PhaseFairRwLock::<u8>::new(1).read_recursive();
+    /// ```
+    #[inline(always)]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn read_recursive(&self) -> GenericReadGuard<'_, L, T, R>
+    where
+        L: RecursiveRead,
+        R: WaitsFor<L>,
+    {
+        let held = R::read_recursive(self.raw());
+        // SAFETY: just acquired.
+        unsafe { GenericReadGuard::new(self, held) }
+    }
+
+    /// [`read_recursive`](Self::read_recursive), if that needs no waiting.
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn try_read_recursive(&self) -> Option<GenericReadGuard<'_, L, T, R>>
+    where
+        L: RecursiveRead,
+    {
+        let held = self.raw().try_lock_shared_recursive()?;
+        // SAFETY: just acquired.
+        Some(unsafe { GenericReadGuard::new(self, held) })
     }
 }
 
 impl<L: RawRwLockUpgrade, T: ?Sized, R> GenericRwLock<L, T, R> {
     /// Waits for shared access that can later become exclusive. One caller at a time can have it.
-    #[inline]
+    #[inline(always)]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn upgradeable_read(&self) -> GenericUpgradableGuard<'_, L, T, R>
     where
         R: WaitsToUpgrade<L>,
     {
-        let held = R::upgradable(&self.raw);
+        let held = R::upgradable(self.raw());
         // SAFETY: just acquired.
         unsafe { GenericUpgradableGuard::new(self, held) }
     }
@@ -91,7 +158,7 @@ impl<L: RawRwLockUpgrade, T: ?Sized, R> GenericRwLock<L, T, R> {
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_upgradeable_read(&self) -> Option<GenericUpgradableGuard<'_, L, T, R>> {
-        let held = self.raw.try_lock_upgradable()?;
+        let held = self.raw().try_lock_upgradable()?;
         // SAFETY: just acquired.
         Some(unsafe { GenericUpgradableGuard::new(self, held) })
     }
@@ -102,7 +169,7 @@ impl<L: RawRwLock, T: ?Sized, R> GenericRwLock<L, T, R> {
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_read(&self) -> Option<GenericReadGuard<'_, L, T, R>> {
-        let held = self.raw.try_lock_shared()?;
+        let held = self.raw().try_lock_shared()?;
         // SAFETY: just acquired.
         Some(unsafe { GenericReadGuard::new(self, held) })
     }
@@ -111,7 +178,7 @@ impl<L: RawRwLock, T: ?Sized, R> GenericRwLock<L, T, R> {
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_write(&self) -> Option<GenericWriteGuard<'_, L, T, R>> {
-        let held = self.raw.try_lock_exclusive()?;
+        let held = self.raw().try_lock_exclusive()?;
         // SAFETY: just acquired.
         Some(unsafe { GenericWriteGuard::new(self, held) })
     }
@@ -126,7 +193,7 @@ impl<L: RawRwLock, T: ?Sized, R> GenericRwLock<L, T, R> {
     /// How many writers there were a moment ago: 0 or 1. This orders nothing.
     #[inline]
     pub fn writer_count(&self) -> usize {
-        self.raw.is_locked_exclusive().into()
+        self.raw().is_locked_exclusive().into()
     }
 
     /// Releases the share of a read guard that was forgotten.
@@ -141,7 +208,7 @@ impl<L: RawRwLock, T: ?Sized, R> GenericRwLock<L, T, R> {
         L::SharedGuard: Stateless,
     {
         // SAFETY: the caller stands in for the guard.
-        unsafe { self.raw.unlock_shared(Default::default()) }
+        unsafe { self.raw().unlock_shared(Default::default()) }
     }
 
     /// Releases the lock of a write guard that was forgotten. It does nothing to a lock that nobody
@@ -157,28 +224,30 @@ impl<L: RawRwLock, T: ?Sized, R> GenericRwLock<L, T, R> {
         L::ExclusiveGuard: Stateless,
     {
         // Panic handlers call this without knowing whether the lock is held.
-        if self.raw.is_locked_exclusive() {
+        if self.raw().is_locked_exclusive() {
             // SAFETY: the caller stands in for the guard.
-            unsafe { self.raw.unlock_exclusive(Default::default()) }
+            unsafe { self.raw().unlock_exclusive(Default::default()) }
         }
     }
 
     /// The value. An exclusive borrow needs no locking.
     #[inline]
     pub const fn get_mut(&mut self) -> &mut T {
-        self.data.get_mut()
+        &mut self.parts.get_mut().data
     }
 
     /// A pointer to the value, to use while the lock is held.
-    #[inline]
+    #[inline(always)]
     pub const fn as_mut_ptr(&self) -> *mut T {
-        self.data.get()
+        // SAFETY: it only points into `self`.
+        unsafe { &raw mut (*self.parts.get()).data }
     }
 
     /// The raw lock.
-    #[inline]
+    #[inline(always)]
     pub const fn raw(&self) -> &L {
-        &self.raw
+        // SAFETY: this field is borrowed exclusively only when all of `self` is.
+        unsafe { &(*self.parts.get()).raw }
     }
 }
 
@@ -187,13 +256,7 @@ impl<W: Wait, T: ?Sized, R> GenericRwLock<ReadersFirst<W>, T, R> {
     /// turned away. This orders nothing.
     #[inline]
     pub fn reader_count(&self) -> usize {
-        self.raw.readers()
-    }
-}
-
-impl<L: RawRwLock, T: ?Sized + fmt::Debug, R> fmt::Debug for GenericRwLock<L, T, R> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        crate::guard::describe(f, "RwLock", self.try_read().as_deref())
+        self.raw().readers()
     }
 }
 

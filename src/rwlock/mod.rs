@@ -1,25 +1,34 @@
 //! Locks that give access to a value to many readers or to one writer.
 //!
-//! | | recursive reads | a writer can starve |
-//! | --- | --- | --- |
-//! | [`RwLock`] | work | yes |
-//! | [`PhaseFairRwLock`] | can deadlock | no |
+//! | lock | is it fair? | can a reader read again? | do reads scale? |
+//! | --- | --- | --- | --- |
+//! | [`RwLock`] | No: readers can keep a writer out for ever. | Yes, with `read_recursive`. | No. |
+//! | [`PhaseFairRwLock`] | Yes: readers and writers take turns. | No. | No. |
+//! | [`ShardedRwLock`] | Yes: readers and writers take turns. | No. | Yes, but writes are slow. |
 //!
-//! Both are aliases of [`GenericRwLock`], which has the methods.
+//! All three are aliases of [`GenericRwLock`], which has the methods.
 
+mod formats;
 mod generic;
+mod mapped;
 pub(crate) mod params;
 mod read;
+mod timed;
 mod write;
 
-use crate::raw::{PhaseFair, ReadersFirst};
+use crate::raw::{PhaseFair, ReadersFirst, Sharded};
 use crate::relax::Spin;
 
 pub use generic::GenericRwLock;
+pub use mapped::{MappedRwLockReadGuard, MappedRwLockWriteGuard};
 pub use read::GenericReadGuard;
 pub use write::{GenericUpgradableGuard, GenericWriteGuard};
 
 /// The default reader-writer lock, over [`ReadersFirst`], waiting with the strategy `R`.
+///
+/// It behaves as `spin`'s does, and so it is not fair. Nobody queues, and a reader goes in even while
+/// a writer is waiting, so a steady flow of readers keeps a writer out for ever. Use
+/// [`PhaseFairRwLock`] where that matters.
 ///
 /// ```
 /// use localspin::relax::Loop;
@@ -44,6 +53,9 @@ pub type RwLockUpgradableGuard<'a, T, R = Spin> = GenericUpgradableGuard<'a, Rea
 
 /// A reader-writer lock in which nobody starves, over [`PhaseFair`].
 ///
+/// A reader waits for at most one writer, and writers are served in order. A waiting writer keeps new
+/// readers out, so a thread that reads while it already has a read guard can deadlock.
+///
 /// ```
 /// use localspin::rwlock::PhaseFairRwLock;
 ///
@@ -52,3 +64,18 @@ pub type RwLockUpgradableGuard<'a, T, R = Spin> = GenericUpgradableGuard<'a, Rea
 /// assert_eq!(*UPTIME.read(), 1);
 /// ```
 pub type PhaseFairRwLock<T, W = Spin> = GenericRwLock<PhaseFair<W>, T>;
+
+/// A reader-writer lock for data that many CPUs read and that seldom changes, over [`Sharded`].
+///
+/// Readers on up to `N` CPUs do not slow one another down, and a write takes time in proportion to
+/// `N`. Give your [`Kernel`](crate::kernel::Kernel) as `W`, so that each CPU finds its own shard. It
+/// is as fair as [`PhaseFairRwLock`], and a thread that reads recursively can deadlock here too.
+///
+/// ```
+/// use localspin::rwlock::ShardedRwLock;
+///
+/// static MOUNTS: ShardedRwLock<Vec<&str>, 8> = ShardedRwLock::new(Vec::new());
+/// MOUNTS.write().push("/");
+/// assert_eq!(*MOUNTS.read(), ["/"]);
+/// ```
+pub type ShardedRwLock<T, const N: usize, W = Spin> = GenericRwLock<Sharded<N, W>, T>;

@@ -1,7 +1,7 @@
 //! `spin`'s `R` parameter for reader-writer locks: see [`crate::mutex::params`].
 
 use crate::mutex::params::Own;
-use crate::raw::ReadersFirst;
+use crate::raw::{ReadersFirst, RecursiveRead};
 use crate::relax::RelaxStrategy;
 use lock_api::{GuardNoSend, GuardSend, RawRwLock, RawRwLockUpgrade};
 
@@ -17,6 +17,10 @@ use lock_api::{GuardNoSend, GuardSend, RawRwLock, RawRwLockUpgrade};
 )]
 pub unsafe trait WaitsFor<L: RawRwLock> {
     fn read(lock: &L) -> L::SharedGuard;
+
+    fn read_recursive(lock: &L) -> L::SharedGuard
+    where
+        L: RecursiveRead;
 
     fn write(lock: &L) -> L::ExclusiveGuard;
 }
@@ -37,13 +41,22 @@ pub unsafe trait WaitsToUpgrade<L: RawRwLockUpgrade>: WaitsFor<L> {
 
 // SAFETY: they are the lock's own methods.
 unsafe impl<L: RawRwLock> WaitsFor<L> for Own {
-    #[inline]
+    #[inline(always)]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn read(lock: &L) -> L::SharedGuard {
         lock.lock_shared()
     }
 
-    #[inline]
+    #[inline(always)]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    fn read_recursive(lock: &L) -> L::SharedGuard
+    where
+        L: RecursiveRead,
+    {
+        lock.lock_shared_recursive()
+    }
+
+    #[inline(always)]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn write(lock: &L) -> L::ExclusiveGuard {
         lock.lock_exclusive()
@@ -52,13 +65,13 @@ unsafe impl<L: RawRwLock> WaitsFor<L> for Own {
 
 // SAFETY: they are the lock's own methods.
 unsafe impl<L: RawRwLockUpgrade> WaitsToUpgrade<L> for Own {
-    #[inline]
+    #[inline(always)]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn upgradable(lock: &L) -> L::UpgradableGuard {
         lock.lock_upgradable()
     }
 
-    #[inline]
+    #[inline(always)]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     unsafe fn upgrade(lock: &L, held: L::UpgradableGuard) -> L::ExclusiveGuard {
         // SAFETY: the two methods have one contract.
@@ -67,26 +80,33 @@ unsafe impl<L: RawRwLockUpgrade> WaitsToUpgrade<L> for Own {
 }
 
 // SAFETY: they are the lock's own acquisitions, with another way to pass the time.
+#[diagnostic::do_not_recommend]
 unsafe impl<R: RelaxStrategy> WaitsFor<ReadersFirst> for R {
-    #[inline]
+    #[inline(always)]
     fn read(lock: &ReadersFirst) -> GuardSend {
         lock.read_with::<R>()
     }
 
-    #[inline]
+    #[inline(always)]
+    fn read_recursive(lock: &ReadersFirst) -> GuardSend {
+        lock.read_recursive_with::<R>()
+    }
+
+    #[inline(always)]
     fn write(lock: &ReadersFirst) -> GuardSend {
         lock.write_with::<R>()
     }
 }
 
 // SAFETY: as above.
+#[diagnostic::do_not_recommend]
 unsafe impl<R: RelaxStrategy> WaitsToUpgrade<ReadersFirst> for R {
-    #[inline]
+    #[inline(always)]
     fn upgradable(lock: &ReadersFirst) -> GuardSend {
         lock.upgradable_with::<R>()
     }
 
-    #[inline]
+    #[inline(always)]
     unsafe fn upgrade(lock: &ReadersFirst, _held: GuardSend) -> GuardSend {
         // SAFETY: the caller is the upgradable reader.
         unsafe { lock.upgrade_with::<R>() }

@@ -1,4 +1,7 @@
 use super::GenericRwLock;
+use super::mapped::{MappedRwLockReadGuard, ReadHold, shared_mapping};
+use super::params::WaitsFor;
+use crate::guard::unlocked;
 use crate::mutex::params::Own;
 use core::marker::PhantomData;
 use core::mem::ManuallyDrop;
@@ -13,6 +16,11 @@ use lock_api::RawRwLock;
 /// assert_eq!(*first + *second, 2);
 /// assert!(lock.try_write().is_none());
 /// ```
+///
+/// Unlike the other two guards, it has no `rwlock` function. Like a `&T`, and as in `spin` 0.9, it can
+/// be coerced to a shorter lifetime inside `T`. If it then gave its lock out, a caller could write a
+/// short-lived value into a lock that promises a long-lived one.
+#[must_use = "the lock is released when this is dropped"]
 #[clippy::has_significant_drop]
 pub struct GenericReadGuard<'a, L: RawRwLock, T: ?Sized + 'a, R = Own> {
     raw: &'a L,
@@ -34,7 +42,7 @@ impl<'a, L: RawRwLock, T: ?Sized, R> GenericReadGuard<'a, L, T, R> {
     /// # Safety
     ///
     /// `held` came from an acquisition of `lock` that is still in force.
-    #[inline]
+    #[inline(always)]
     pub(super) unsafe fn new(lock: &'a GenericRwLock<L, T, R>, held: L::SharedGuard) -> Self {
         let held = ManuallyDrop::new(held);
         Self { raw: lock.raw(), data: lock.as_mut_ptr(), held, relax: PhantomData }
@@ -46,12 +54,48 @@ impl<'a, L: RawRwLock, T: ?Sized, R> GenericReadGuard<'a, L, T, R> {
         // SAFETY: the share is held, and the one guard that could release it is gone.
         unsafe { &*ManuallyDrop::new(this).data }
     }
+
+    shared_mapping!();
+
+    /// Releases the share while `section` runs, and then waits for it again, even if `section`
+    /// panics. A panic in that wait aborts.
+    ///
+    /// ```
+    /// use localspin::{RwLock, RwLockReadGuard};
+    ///
+    /// let count = RwLock::new(1);
+    /// let mut guard = count.read();
+    /// RwLockReadGuard::unlocked(&mut guard, || *count.write() += 1);
+    /// assert_eq!(*guard, 2);
+    /// ```
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn unlocked<U>(this: &mut Self, section: impl FnOnce() -> U) -> U
+    where
+        R: WaitsFor<L>,
+    {
+        let (raw, held) = (this.raw, &raw mut *this.held);
+        unlocked!(
+            // SAFETY: the guard holds the lock, and is out of reach until `held` has been replaced.
+            unsafe { raw.unlock_shared(held.read()) },
+            section,
+            // SAFETY: `held` is the guard's, and its value was taken out above.
+            unsafe { held.write(R::read(raw)) }
+        )
+    }
+
+    #[inline]
+    pub(super) fn into_hold(self) -> ReadHold<'a, L> {
+        let mut this = ManuallyDrop::new(self);
+        // SAFETY: the hold takes over from `this`, which is not used or dropped afterwards.
+        unsafe { ReadHold::new(this.raw, ManuallyDrop::take(&mut this.held)) }
+    }
 }
 
 impl<L: RawRwLock, T: ?Sized, R> Deref for GenericReadGuard<'_, L, T, R> {
     type Target = T;
 
-    #[inline]
+    #[inline(always)]
     fn deref(&self) -> &T {
         // SAFETY: the lock is borrowed, and the share keeps writers out.
         unsafe { &*self.data }
@@ -59,7 +103,7 @@ impl<L: RawRwLock, T: ?Sized, R> Deref for GenericReadGuard<'_, L, T, R> {
 }
 
 impl<L: RawRwLock, T: ?Sized, R> Drop for GenericReadGuard<'_, L, T, R> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
         // SAFETY: `held` is this acquisition's, and is not used again.
         unsafe { self.raw.unlock_shared(ManuallyDrop::take(&mut self.held)) }

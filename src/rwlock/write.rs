@@ -1,16 +1,23 @@
 //! The two guards that can reach a `&mut T`.
 
-use super::params::WaitsToUpgrade;
+use super::mapped::{MappedRwLockReadGuard, ReadHold, shared_mapping};
+use super::params::{WaitsFor, WaitsToUpgrade};
 use super::{GenericReadGuard, GenericRwLock};
+use crate::guard::unlocked;
 use crate::mutex::params::Own;
 use core::mem::ManuallyDrop;
 use core::ops::{Deref, DerefMut};
 use lock_api::{RawRwLock, RawRwLockDowngrade, RawRwLockUpgrade, RawRwLockUpgradeDowngrade};
 
 /// Defines a guard over a `$bound` lock, which holds an `L::$held` and gives it to `$unlock`.
+/// `$waits::$relock` gets another.
 macro_rules! guard {
-    ($(#[$doc:meta])* $guard:ident, $bound:ident, $held:ident, $unlock:ident) => {
+    (
+        $(#[$doc:meta])*
+        $guard:ident, $bound:ident, $held:ident, $unlock:ident, $waits:ident::$relock:ident
+    ) => {
         $(#[$doc])*
+        #[must_use = "the lock is released when this is dropped"]
         #[clippy::has_significant_drop]
         pub struct $guard<'a, L: $bound, T: ?Sized, R = Own> {
             lock: &'a GenericRwLock<L, T, R>,
@@ -23,21 +30,50 @@ macro_rules! guard {
             for $guard<'_, L, T, R>
         {
         }
-        // SAFETY: a shared guard gives only a `&T`.
+        // SAFETY: a shared guard gives only a `&T`, and the lock only if that is `Sync`.
         unsafe impl<L: $bound, T: ?Sized + Sync, R> Sync for $guard<'_, L, T, R> {}
 
         impl<'a, L: $bound, T: ?Sized, R> $guard<'a, L, T, R> {
             /// # Safety
             ///
             /// `held` came from an acquisition of `lock` that is still in force.
-            #[inline]
+            #[inline(always)]
             pub(super) unsafe fn new(lock: &'a GenericRwLock<L, T, R>, held: L::$held) -> Self {
                 Self { lock, held: ManuallyDrop::new(held) }
             }
 
-            /// Takes the guard apart without unlocking.
+            /// The lock that this guard holds. It must be `Sync`, because another thread could get
+            /// it through a shared guard.
             #[inline]
-            fn into_parts(self) -> (&'a GenericRwLock<L, T, R>, L::$held) {
+            pub fn rwlock(this: &Self) -> &'a GenericRwLock<L, T, R>
+            where
+                GenericRwLock<L, T, R>: Sync,
+            {
+                this.lock
+            }
+
+            /// Releases the lock while `section` runs, and then waits for it again in the same
+            /// mode, even if `section` panics. A panic in that wait aborts.
+            #[inline]
+            #[cfg_attr(feature = "diagnostics", track_caller)]
+            pub fn unlocked<U>(this: &mut Self, section: impl FnOnce() -> U) -> U
+            where
+                R: $waits<L>,
+            {
+                let (raw, held) = (this.lock.raw(), &raw mut *this.held);
+                unlocked!(
+                    // SAFETY: the guard holds the lock, and is out of reach until `held` has been
+                    // replaced.
+                    unsafe { raw.$unlock(held.read()) },
+                    section,
+                    // SAFETY: `held` is the guard's, and its value was taken out above.
+                    unsafe { held.write(R::$relock(raw)) }
+                )
+            }
+
+            /// Takes the guard apart without unlocking.
+            #[inline(always)]
+            pub(super) fn into_parts(self) -> (&'a GenericRwLock<L, T, R>, L::$held) {
                 let mut this = ManuallyDrop::new(self);
                 // SAFETY: `this` is not used or dropped afterwards.
                 (this.lock, unsafe { ManuallyDrop::take(&mut this.held) })
@@ -47,7 +83,7 @@ macro_rules! guard {
         impl<L: $bound, T: ?Sized, R> Deref for $guard<'_, L, T, R> {
             type Target = T;
 
-            #[inline]
+            #[inline(always)]
             fn deref(&self) -> &T {
                 // SAFETY: the guard keeps all other writers out.
                 unsafe { &*self.lock.as_mut_ptr() }
@@ -55,7 +91,7 @@ macro_rules! guard {
         }
 
         impl<L: $bound, T: ?Sized, R> Drop for $guard<'_, L, T, R> {
-            #[inline]
+            #[inline(always)]
             fn drop(&mut self) {
                 // SAFETY: `held` is this acquisition's, and is not used again.
                 unsafe { self.lock.raw().$unlock(ManuallyDrop::take(&mut self.held)) }
@@ -84,7 +120,7 @@ guard! {
     /// let sync_only = std::sync::Mutex::new(());
     /// send(localspin::RwLock::new(sync_only.lock().unwrap()).write());
     /// ```
-    GenericWriteGuard, RawRwLock, ExclusiveGuard, unlock_exclusive
+    GenericWriteGuard, RawRwLock, ExclusiveGuard, unlock_exclusive, WaitsFor::write
 }
 
 guard! {
@@ -107,7 +143,8 @@ guard! {
     /// let sync_only = std::sync::Mutex::new(());
     /// send(localspin::RwLock::new(sync_only.lock().unwrap()).upgradeable_read());
     /// ```
-    GenericUpgradableGuard, RawRwLockUpgrade, UpgradableGuard, unlock_upgradable
+    GenericUpgradableGuard, RawRwLockUpgrade, UpgradableGuard, unlock_upgradable,
+    WaitsToUpgrade::upgradable
 }
 
 impl<'a, L: RawRwLock, T: ?Sized, R> GenericWriteGuard<'a, L, T, R> {
@@ -119,7 +156,7 @@ impl<'a, L: RawRwLock, T: ?Sized, R> GenericWriteGuard<'a, L, T, R> {
     }
 
     /// Becomes a reader, with no writer getting in between.
-    #[inline]
+    #[inline(always)]
     pub fn downgrade(self) -> GenericReadGuard<'a, L, T, R>
     where
         L: RawRwLockDowngrade,
@@ -130,7 +167,7 @@ impl<'a, L: RawRwLock, T: ?Sized, R> GenericWriteGuard<'a, L, T, R> {
     }
 
     /// Becomes the upgradable reader, with no writer getting in between.
-    #[inline]
+    #[inline(always)]
     pub fn downgrade_to_upgradeable(self) -> GenericUpgradableGuard<'a, L, T, R>
     where
         L: RawRwLockUpgradeDowngrade,
@@ -142,7 +179,7 @@ impl<'a, L: RawRwLock, T: ?Sized, R> GenericWriteGuard<'a, L, T, R> {
 }
 
 impl<L: RawRwLock, T: ?Sized, R> DerefMut for GenericWriteGuard<'_, L, T, R> {
-    #[inline]
+    #[inline(always)]
     fn deref_mut(&mut self) -> &mut T {
         // SAFETY: the lock is held, by this guard alone.
         unsafe { &mut *self.lock.as_mut_ptr() }
@@ -158,7 +195,7 @@ impl<'a, L: RawRwLockUpgrade, T: ?Sized, R> GenericUpgradableGuard<'a, L, T, R> 
     }
 
     /// Waits for the other readers to leave, and becomes the writer.
-    #[inline]
+    #[inline(always)]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn upgrade(self) -> GenericWriteGuard<'a, L, T, R>
     where
@@ -191,7 +228,7 @@ impl<'a, L: RawRwLockUpgrade, T: ?Sized, R> GenericUpgradableGuard<'a, L, T, R> 
     }
 
     /// Becomes a plain reader, with no writer getting in between.
-    #[inline]
+    #[inline(always)]
     pub fn downgrade(self) -> GenericReadGuard<'a, L, T, R>
     where
         L: RawRwLockUpgradeDowngrade,
@@ -199,5 +236,14 @@ impl<'a, L: RawRwLockUpgrade, T: ?Sized, R> GenericUpgradableGuard<'a, L, T, R> 
         let (lock, held) = self.into_parts();
         // SAFETY: each value is that of the acquisition in force.
         unsafe { GenericReadGuard::new(lock, lock.raw().downgrade_upgradable(held)) }
+    }
+}
+
+impl<'a, L: RawRwLockUpgradeDowngrade, T: ?Sized, R> GenericUpgradableGuard<'a, L, T, R> {
+    shared_mapping!();
+
+    #[inline]
+    fn into_hold(self) -> ReadHold<'a, L> {
+        self.downgrade().into_hold()
     }
 }

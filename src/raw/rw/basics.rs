@@ -1,9 +1,16 @@
 //! What the raw reader-writer locks share.
 
-/// The constructor and standard traits that every raw reader-writer lock has.
+use crate::relax::Wait;
+use crate::sync::Ordering::{Acquire, Relaxed};
+use crate::sync::{AtomicCount, Count};
+use crate::wait;
+use lock_api::{GuardSend, RawMutex};
+
+/// The constructor and standard traits that every raw reader-writer lock has, and, after `fair`,
+/// the fair unlocks.
 macro_rules! rw_basics {
-    ($lock:ident) => {
-        impl<W: Wait> $lock<W> {
+    ($lock:ident $(<const $n:ident>)?) => {
+        impl<$(const $n: usize,)? W: Wait> $lock<$($n,)? W> {
             /// An unlocked lock.
             #[must_use]
             pub const fn new() -> Self {
@@ -11,13 +18,13 @@ macro_rules! rw_basics {
             }
         }
 
-        impl<W: Wait> Default for $lock<W> {
+        impl<$(const $n: usize,)? W: Wait> Default for $lock<$($n,)? W> {
             fn default() -> Self {
                 Self::new()
             }
         }
 
-        impl<W: Wait> core::fmt::Debug for $lock<W> {
+        impl<$(const $n: usize,)? W: Wait> core::fmt::Debug for $lock<$($n,)? W> {
             fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
                 f.debug_struct(stringify!($lock))
                     .field("locked", &self.is_locked())
@@ -26,8 +33,58 @@ macro_rules! rw_basics {
             }
         }
     };
+    (fair $lock:ident $(<const $n:ident>)?) => {
+        rw_basics!($lock $(<const $n>)?);
+
+        // SAFETY: these are the plain unlocks, which already serve the waiters in turn.
+        unsafe impl<$(const $n: usize,)? W: Wait> lock_api::RawRwLockFair for $lock<$($n,)? W> {
+            #[inline]
+            unsafe fn unlock_shared_fair(&self, guard: GuardSend) {
+                // SAFETY: the two methods have one contract.
+                unsafe { self.unlock_shared(guard) }
+            }
+
+            #[inline]
+            unsafe fn unlock_exclusive_fair(&self, guard: GuardSend) {
+                // SAFETY: the two methods have one contract.
+                unsafe { self.unlock_exclusive(guard) }
+            }
+        }
+
+        // SAFETY: as for `RawRwLockFair`.
+        unsafe impl<$(const $n: usize,)? W: Wait> lock_api::RawRwLockUpgradeFair
+            for $lock<$($n,)? W>
+        {
+            #[inline]
+            unsafe fn unlock_upgradable_fair(&self, guard: GuardSend) {
+                // SAFETY: the two methods have one contract.
+                unsafe { self.unlock_upgradable(guard) }
+            }
+        }
+    };
 }
 pub(super) use rw_basics;
+
+/// Waits in `queue` for a turn to set the bit `claim` in `word`, which one caller has at a time.
+///
+/// The queue is released before this returns. So giving the claim up is one write, after which the
+/// lock may be freed.
+#[cold]
+pub(super) fn queue_for_claim<W: Wait>(
+    queue: &impl RawMutex,
+    word: &AtomicCount,
+    claim: Count,
+) -> GuardSend {
+    let turn = queue.lock();
+    // Acquire: pairs with the lock's `trade`. It goes round again only after a caller that found the
+    // queue empty has taken the claim.
+    while word.fetch_or(claim, Acquire) & claim != 0 {
+        wait::in_queue::<W, _>(word, Relaxed, |state| state & claim == 0);
+    }
+    // SAFETY: `turn` is this acquisition's.
+    unsafe { queue.unlock(turn) };
+    GuardSend::new()
+}
 
 #[cold]
 pub(super) fn too_many_readers() -> ! {

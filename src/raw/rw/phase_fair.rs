@@ -13,15 +13,15 @@
 //! The paper's ticket lock counts arrivals and departures apart, and unlocks with two writes. One
 //! count makes the overflow check exact, and lets every unlock end with its handover.
 
-use super::basics::{rw_basics, too_many_readers};
+use super::basics::{queue_for_claim, rw_basics, too_many_readers};
+use super::draining::Draining;
 use crate::raw::Ticket;
 use crate::relax::{Spin, Wait};
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
 use crate::sync::{AtomicCount, Count};
 use crate::wait::{self, Address};
 use lock_api::{
-    GuardSend, RawMutex, RawRwLock, RawRwLockDowngrade, RawRwLockFair, RawRwLockUpgrade,
-    RawRwLockUpgradeDowngrade, RawRwLockUpgradeFair,
+    GuardSend, RawMutex, RawRwLock, RawRwLockDowngrade, RawRwLockUpgrade, RawRwLockUpgradeDowngrade,
 };
 
 const PHASE: Count = 1 << (Count::BITS - 1);
@@ -46,15 +46,16 @@ const READER: Count = 1;
 /// - **A panic while waiting:** aborts.
 ///
 /// ```
-/// static ROUTES: lock_api::RwLock<localspin::raw::PhaseFair, u32> = lock_api::RwLock::new(0);
+/// use localspin::{raw::PhaseFair, rwlock::GenericRwLock};
+///
+/// static ROUTES: GenericRwLock<PhaseFair, u32> = GenericRwLock::new(0);
 ///
 /// *ROUTES.write() += 1;
 /// assert_eq!(*ROUTES.read(), 1);
 /// ```
 pub struct PhaseFair<W = Spin> {
     pub(super) state: AtomicCount,
-    /// How many readers the writer still waits for. They may count down before it has counted up.
-    draining: AtomicCount,
+    draining: Draining,
     /// Orders those who want the claim. It is held only while waiting for the claim.
     queue: Ticket<W>,
 }
@@ -76,40 +77,13 @@ impl<W: Wait> PhaseFair<W> {
         let state = self.state.fetch_sub(READER, Relaxed);
         // Only a writer that came after this reader has counted it.
         if state & WRITER != 0 && (state ^ found) & (PHASE | WRITER) != 0 {
-            self.check_out();
+            self.draining.check_out::<W>(READER);
         }
     }
 
-    /// Tells the writer that one of the readers it counted has left.
-    #[cold]
-    fn check_out(&self) {
-        // The lock is still there, since the writer is waiting in it.
-        let address = Address::of(&self.draining);
-        // Release: pairs with `drain`.
-        if self.draining.fetch_sub(1, Release) == 1 {
-            W::wake(address);
-        }
-    }
-
-    /// Waits for the readers that were there when `WRITER` was set.
-    #[cold]
-    fn drain(&self, readers: Count) {
-        self.draining.fetch_add(readers, Relaxed);
-        // Acquire: pairs with `check_out`.
-        wait::in_queue::<W, _>(&self.draining, Acquire, |left| left == 0);
-    }
-
-    #[cold]
-    fn queue_for_seat(&self) -> GuardSend {
-        let turn = self.queue.lock();
-        // Acquire: pairs with `trade`. It goes round again only after a caller that found the queue
-        // empty has taken the claim.
-        while self.state.fetch_or(CLAIM, Acquire) & CLAIM != 0 {
-            wait::in_queue::<W, _>(&self.state, Relaxed, |state| state & CLAIM == 0);
-        }
-        // SAFETY: `turn` is this acquisition's.
-        unsafe { self.queue.unlock(turn) };
-        GuardSend::new()
+    #[inline]
+    fn queue_for_claim(&self) -> GuardSend {
+        queue_for_claim::<W>(&self.queue, &self.state, CLAIM)
     }
 
     /// Adds `claim` to the word, unless it has one of `obstacles`.
@@ -141,13 +115,13 @@ impl<W: Wait> PhaseFair<W> {
     }
 }
 
-rw_basics!(PhaseFair);
+rw_basics!(fair PhaseFair);
 
 // SAFETY: only the holder of the claim sets `WRITER`. It then waits for every reader counted before,
 // and every reader counted after waits for it to leave. The count never wraps.
 unsafe impl<W: Wait> RawRwLock for PhaseFair<W> {
     const INIT: Self =
-        Self { state: AtomicCount::new(0), draining: AtomicCount::new(0), queue: Ticket::INIT };
+        Self { state: AtomicCount::new(0), draining: Draining::new(), queue: Ticket::INIT };
 
     type SharedGuard = GuardSend;
     type ExclusiveGuard = GuardSend;
@@ -171,14 +145,14 @@ unsafe impl<W: Wait> RawRwLock for PhaseFair<W> {
     unsafe fn unlock_shared(&self, _guard: GuardSend) {
         // Release: pairs with `try_add` and `upgrade`.
         if self.state.fetch_sub(READER, Release) & WRITER != 0 {
-            self.check_out();
+            self.draining.check_out::<W>(READER);
         }
     }
 
     #[inline]
     fn lock_exclusive(&self) -> GuardSend {
         // SAFETY: the guard is that of the claim, just taken.
-        self.try_lock_exclusive().unwrap_or_else(|| unsafe { self.upgrade(self.queue_for_seat()) })
+        self.try_lock_exclusive().unwrap_or_else(|| unsafe { self.upgrade(self.queue_for_claim()) })
     }
 
     #[inline]
@@ -198,7 +172,7 @@ unsafe impl<W: Wait> RawRwLock for PhaseFair<W> {
 
     #[inline]
     fn is_locked_exclusive(&self) -> bool {
-        self.state.load(Relaxed) & WRITER != 0 && self.draining.load(Relaxed) == 0
+        self.state.load(Relaxed) & WRITER != 0 && self.draining.is_over()
     }
 }
 
@@ -211,7 +185,7 @@ unsafe impl<W: Wait> RawRwLockUpgrade for PhaseFair<W> {
         if let Some(guard) = self.try_lock_upgradable() {
             return guard;
         }
-        let guard = self.queue_for_seat();
+        let guard = self.queue_for_claim();
         // Checked here, as in `try_add`, so that a downgrade cannot fail.
         if self.state.load(Relaxed) & FULL != 0 {
             self.trade(0, CLAIM);
@@ -235,7 +209,7 @@ unsafe impl<W: Wait> RawRwLockUpgrade for PhaseFair<W> {
         // Acquire: pairs with `unlock_shared`.
         let readers = self.state.fetch_add(WRITER, Acquire) & READERS;
         if readers != 0 {
-            self.drain(readers);
+            self.draining.wait_for::<W>(readers);
         }
         guard
     }
@@ -264,29 +238,5 @@ unsafe impl<W: Wait> RawRwLockUpgradeDowngrade for PhaseFair<W> {
     #[inline]
     unsafe fn downgrade_to_upgradable(&self, _guard: GuardSend) -> GuardSend {
         self.trade(WRITER, 0)
-    }
-}
-
-// SAFETY: these are the plain unlocks, which already serve the waiters in turn.
-unsafe impl<W: Wait> RawRwLockFair for PhaseFair<W> {
-    #[inline]
-    unsafe fn unlock_shared_fair(&self, guard: GuardSend) {
-        // SAFETY: the two methods have one contract.
-        unsafe { self.unlock_shared(guard) }
-    }
-
-    #[inline]
-    unsafe fn unlock_exclusive_fair(&self, guard: GuardSend) {
-        // SAFETY: the two methods have one contract.
-        unsafe { self.unlock_exclusive(guard) }
-    }
-}
-
-// SAFETY: as for `RawRwLockFair`.
-unsafe impl<W: Wait> RawRwLockUpgradeFair for PhaseFair<W> {
-    #[inline]
-    unsafe fn unlock_upgradable_fair(&self, guard: GuardSend) {
-        // SAFETY: the two methods have one contract.
-        unsafe { self.unlock_upgradable(guard) }
     }
 }

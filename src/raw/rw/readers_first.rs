@@ -1,4 +1,9 @@
+//! Everything that waits here is always inlined, and calls no closure. So a function that firmware
+//! places in RAM does not call into flash to wait, even when it is optimised for size.
+
+use super::RecursiveRead;
 use super::basics::{rw_basics, too_many_readers};
+use crate::guard::OnDrop;
 use crate::relax::{Spin, Wait};
 use crate::sync::AtomicUsize;
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
@@ -19,20 +24,24 @@ const CLOSED: usize = WRITER | UPGRADABLE;
 
 /// The reader-preference lock (Mellor-Crummey and Scott, PPoPP 1991), which behaves as `spin`'s.
 ///
-/// A waiting writer holds no reader up, so a thread may read recursively. An upgradable reader
-/// keeps new readers out, so that it can upgrade once the present ones have left.
+/// A reader goes in whenever no writer or upgradable reader holds the lock, even if a writer is
+/// waiting. An upgradable reader keeps new readers out, so that it can upgrade once the present ones
+/// have left. Only a [recursive read](RecursiveRead) passes it.
 ///
-/// - **Fairness:** none. Readers can starve a writer: [`PhaseFair`](crate::raw::PhaseFair) prevents that.
+/// - **Fairness:** none. Nobody queues, and a steady flow of readers keeps a writer out for ever.
+///   [`PhaseFair`](crate::raw::PhaseFair) and [`Sharded`](crate::raw::Sharded) prevent that.
 /// - **Size:** 1 word.
-/// - **Spins on:** a cached copy of the lock.
+/// - **Spins on:** the lock.
 /// - **Atomics:** fetch-and-add and compare-and-swap.
 /// - **A panic while waiting:** unwinds.
 ///
 /// ```
-/// static ROUTES: lock_api::RwLock<localspin::raw::ReadersFirst, u32> = lock_api::RwLock::new(0);
+/// use localspin::{raw::ReadersFirst, rwlock::GenericRwLock};
+///
+/// static ROUTES: GenericRwLock<ReadersFirst, u32> = GenericRwLock::new(0);
 ///
 /// *ROUTES.write() += 1;
-/// assert_eq!(*ROUTES.read() + *ROUTES.read(), 2);
+/// assert_eq!(*ROUTES.read() + *ROUTES.read_recursive(), 2);
 /// ```
 pub struct ReadersFirst<W = Spin> {
     pub(super) state: AtomicUsize,
@@ -41,22 +50,31 @@ pub struct ReadersFirst<W = Spin> {
 
 impl<W: Wait> ReadersFirst<W> {
     /// `lock_shared`, waiting with the strategy `V`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn read_with<V: Wait>(&self) -> GuardSend {
-        self.try_lock_shared().unwrap_or_else(|| self.retry::<V>(CLOSED, Self::try_lock_shared))
+        self.read_past::<V>(CLOSED)
+    }
+
+    /// `lock_shared_recursive`, waiting with the strategy `V`.
+    #[inline(always)]
+    pub(crate) fn read_recursive_with<V: Wait>(&self) -> GuardSend {
+        self.read_past::<V>(WRITER)
     }
 
     /// `lock_exclusive`, waiting with the strategy `V`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn write_with<V: Wait>(&self) -> GuardSend {
-        self.try_lock_exclusive().unwrap_or_else(|| self.retry::<V>(!0, Self::try_lock_exclusive))
+        self.write_from::<V>(0)
     }
 
     /// `lock_upgradable`, waiting with the strategy `V`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn upgradable_with<V: Wait>(&self) -> GuardSend {
-        self.try_lock_upgradable()
-            .unwrap_or_else(|| self.retry::<V>(CLOSED, Self::try_lock_upgradable))
+        let mut waiter = Waiter::<V>::new();
+        while let Err(seen) = self.become_upgradable() {
+            let Ok(()) = waiter.back_off(&self.state, seen, 1);
+        }
+        GuardSend::new()
     }
 
     /// `upgrade`, waiting with the strategy `V`. If that unwinds, the caller holds nothing.
@@ -64,19 +82,10 @@ impl<W: Wait> ReadersFirst<W> {
     /// # Safety
     ///
     /// The caller is the upgradable reader.
-    #[inline]
+    #[inline(always)]
     pub(crate) unsafe fn upgrade_with<V: Wait>(&self) -> GuardSend {
-        struct Unlock<'a, W: Wait>(&'a ReadersFirst<W>);
-
-        impl<W: Wait> Drop for Unlock<'_, W> {
-            fn drop(&mut self) {
-                self.0.trade(UPGRADABLE, 0);
-            }
-        }
-
-        let on_unwind = Unlock(self);
-        let attempt = |lock: &Self| lock.become_writer(UPGRADABLE);
-        let guard = attempt(self).unwrap_or_else(|| self.retry::<V>(!UPGRADABLE, attempt));
+        let on_unwind = OnDrop(|| _ = self.trade(UPGRADABLE, 0));
+        let guard = self.write_from::<V>(UPGRADABLE);
         core::mem::forget(on_unwind);
         guard
     }
@@ -88,32 +97,83 @@ impl<W: Wait> ReadersFirst<W> {
         state / READER + usize::from(state & UPGRADABLE != 0)
     }
 
-    /// Makes `attempt` whenever none of `obstacles` is set, until it succeeds.
-    #[cold]
-    #[inline(never)]
-    fn retry<V: Wait>(
-        &self,
-        obstacles: usize,
-        attempt: impl Fn(&Self) -> Option<GuardSend>,
-    ) -> GuardSend {
+    /// Waits until none of `obstacles` is set, and becomes a reader.
+    #[inline(always)]
+    fn read_past<V: Wait>(&self, obstacles: usize) -> GuardSend {
         let mut waiter = Waiter::<V>::new();
-        loop {
-            let Ok(_) = waiter.until(&self.state, Relaxed, |state| state & obstacles == 0);
-            if let Some(guard) = attempt(self) {
-                return guard;
+        while let Err(mut seen) = self.become_reader(obstacles) {
+            // A waiter that went on counting itself in would keep writers out. One that only loaded
+            // the word would have to fetch its cache line a second time to go in.
+            while seen & obstacles != 0 {
+                let Ok(()) = waiter.back_off(&self.state, seen, 1);
+                // Acquire: pairs with `trade`.
+                match self.state.compare_exchange(0, READER, Acquire, Relaxed) {
+                    Ok(_) => return GuardSend::new(),
+                    Err(now) => seen = now,
+                }
             }
         }
+        GuardSend::new()
     }
 
-    /// Becomes the writer if the word is `alone`, which counts only the caller.
-    #[inline]
-    fn become_writer(&self, alone: usize) -> Option<GuardSend> {
+    /// Waits until the word is `alone`, and becomes the writer.
+    #[inline(always)]
+    fn write_from<V: Wait>(&self, alone: usize) -> GuardSend {
+        let mut waiter = Waiter::<V>::new();
+        // With a load before each attempt, a reader would nearly always slip in between the two.
+        while let Err(seen) = self.become_writer(alone) {
+            let Ok(()) = waiter.back_off(&self.state, seen, 1);
+        }
+        GuardSend::new()
+    }
+
+    /// Becomes a reader unless one of `obstacles` is set. Otherwise gives the word as it left it.
+    #[inline(always)]
+    fn become_reader(&self, obstacles: usize) -> Result<GuardSend, usize> {
+        // Acquire: pairs with `trade`.
+        let found = self.state.fetch_add(READER, Acquire);
+        if found & (obstacles | FULL) == 0 {
+            return Ok(GuardSend::new());
+        }
+        core::hint::cold_path();
+        let before = self.state.fetch_sub(READER, Relaxed);
+        Self::wake_if_last(Address::of(&self.state), before);
+        if found & FULL != 0 {
+            too_many_readers();
+        }
+        Err(before - READER)
+    }
+
+    /// Becomes the upgradable reader, or else gives the word that stopped it.
+    #[inline(always)]
+    fn become_upgradable(&self) -> Result<GuardSend, usize> {
+        let mut state = 0;
+        // Not a wait: it goes round only when readers have come or gone.
+        // Acquire: pairs with `trade`.
+        while let Err(now) =
+            self.state.compare_exchange(state, state | UPGRADABLE, Acquire, Relaxed)
+        {
+            if now & CLOSED != 0 {
+                return Err(now);
+            }
+            // Checked here, so that a downgrade cannot fail.
+            if now & FULL != 0 {
+                too_many_readers();
+            }
+            state = now;
+        }
+        Ok(GuardSend::new())
+    }
+
+    /// Becomes the writer if the word is `alone`, which counts only the caller. Otherwise gives it.
+    #[inline(always)]
+    fn become_writer(&self, alone: usize) -> Result<usize, usize> {
         // Acquire: pairs with `trade` and `unlock_shared`.
-        self.state.compare_exchange(alone, WRITER, Acquire, Relaxed).ok().map(|_| GuardSend::new())
+        self.state.compare_exchange(alone, WRITER, Acquire, Relaxed)
     }
 
     /// Gives up `held` for `kept`. It adds, so as to leave passing readers' counts intact.
-    #[inline]
+    #[inline(always)]
     fn trade(&self, held: usize, kept: usize) -> GuardSend {
         let address = Address::of(&self.state);
         // Release: pairs with every acquisition.
@@ -122,17 +182,8 @@ impl<W: Wait> ReadersFirst<W> {
         GuardSend::new()
     }
 
-    /// Takes back the count of a reader that found `state` and may not stay.
-    #[cold]
-    fn turn_away(&self, state: usize) {
-        Self::wake_if_last(Address::of(&self.state), self.state.fetch_sub(READER, Relaxed));
-        if state & FULL != 0 {
-            too_many_readers();
-        }
-    }
-
     /// Wakes writers and the upgrader, if the reader that left `state` behind was the last.
-    #[inline]
+    #[inline(always)]
     fn wake_if_last(address: Address, state: usize) {
         if state / READER == 1 {
             W::wake(address);
@@ -150,39 +201,33 @@ unsafe impl<W: Wait> RawRwLock for ReadersFirst<W> {
     type SharedGuard = GuardSend;
     type ExclusiveGuard = GuardSend;
 
-    #[inline]
+    #[inline(always)]
     fn lock_shared(&self) -> GuardSend {
         self.read_with::<W>()
     }
 
     #[inline]
     fn try_lock_shared(&self) -> Option<GuardSend> {
-        // Acquire: pairs with `trade`.
-        let state = self.state.fetch_add(READER, Acquire);
-        if state & (CLOSED | FULL) != 0 {
-            self.turn_away(state);
-            return None;
-        }
-        Some(GuardSend::new())
+        self.become_reader(CLOSED).ok()
     }
 
-    #[inline]
+    #[inline(always)]
     unsafe fn unlock_shared(&self, _guard: GuardSend) {
         // Release: pairs with `become_writer`.
         Self::wake_if_last(Address::of(&self.state), self.state.fetch_sub(READER, Release));
     }
 
-    #[inline]
+    #[inline(always)]
     fn lock_exclusive(&self) -> GuardSend {
         self.write_with::<W>()
     }
 
     #[inline]
     fn try_lock_exclusive(&self) -> Option<GuardSend> {
-        self.become_writer(0)
+        self.become_writer(0).ok().map(|_| GuardSend::new())
     }
 
-    #[inline]
+    #[inline(always)]
     unsafe fn unlock_exclusive(&self, _guard: GuardSend) {
         self.trade(WRITER, 0);
     }
@@ -198,41 +243,39 @@ unsafe impl<W: Wait> RawRwLock for ReadersFirst<W> {
     }
 }
 
+// SAFETY: as for `RawRwLock`. The upgradable reader only reads until it has set `WRITER`.
+unsafe impl<W: Wait> RecursiveRead for ReadersFirst<W> {
+    #[inline(always)]
+    fn lock_shared_recursive(&self) -> GuardSend {
+        self.read_recursive_with::<W>()
+    }
+
+    #[inline]
+    fn try_lock_shared_recursive(&self) -> Option<GuardSend> {
+        self.become_reader(WRITER).ok()
+    }
+}
+
 // SAFETY: `UPGRADABLE` is set only in a word with neither it nor `WRITER`, and keeps writers out.
 unsafe impl<W: Wait> RawRwLockUpgrade for ReadersFirst<W> {
     type UpgradableGuard = GuardSend;
 
-    #[inline]
+    #[inline(always)]
     fn lock_upgradable(&self) -> GuardSend {
         self.upgradable_with::<W>()
     }
 
     #[inline]
     fn try_lock_upgradable(&self) -> Option<GuardSend> {
-        let mut state = 0;
-        // Not a wait: it goes round only when readers have come or gone.
-        // Acquire: pairs with `trade`.
-        while let Err(now) =
-            self.state.compare_exchange(state, state | UPGRADABLE, Acquire, Relaxed)
-        {
-            if now & CLOSED != 0 {
-                return None;
-            }
-            // Checked here, so that a downgrade cannot fail.
-            if now & FULL != 0 {
-                too_many_readers();
-            }
-            state = now;
-        }
-        Some(GuardSend::new())
+        self.become_upgradable().ok()
     }
 
-    #[inline]
+    #[inline(always)]
     unsafe fn unlock_upgradable(&self, _guard: GuardSend) {
         self.trade(UPGRADABLE, 0);
     }
 
-    #[inline]
+    #[inline(always)]
     unsafe fn upgrade(&self, _guard: GuardSend) -> GuardSend {
         // SAFETY: the two methods have one contract.
         unsafe { self.upgrade_with::<W>() }
@@ -240,13 +283,13 @@ unsafe impl<W: Wait> RawRwLockUpgrade for ReadersFirst<W> {
 
     #[inline]
     unsafe fn try_upgrade(&self, guard: GuardSend) -> Result<GuardSend, GuardSend> {
-        self.become_writer(UPGRADABLE).ok_or(guard)
+        if self.become_writer(UPGRADABLE).is_ok() { Ok(guard) } else { Err(guard) }
     }
 }
 
 // SAFETY: the word changes in one step, so no writer gets in between.
 unsafe impl<W: Wait> RawRwLockDowngrade for ReadersFirst<W> {
-    #[inline]
+    #[inline(always)]
     unsafe fn downgrade(&self, _guard: GuardSend) -> GuardSend {
         self.trade(WRITER, READER)
     }
@@ -254,12 +297,12 @@ unsafe impl<W: Wait> RawRwLockDowngrade for ReadersFirst<W> {
 
 // SAFETY: as for `RawRwLockDowngrade`.
 unsafe impl<W: Wait> RawRwLockUpgradeDowngrade for ReadersFirst<W> {
-    #[inline]
+    #[inline(always)]
     unsafe fn downgrade_upgradable(&self, _guard: GuardSend) -> GuardSend {
         self.trade(UPGRADABLE, READER)
     }
 
-    #[inline]
+    #[inline(always)]
     unsafe fn downgrade_to_upgradable(&self, _guard: GuardSend) -> GuardSend {
         self.trade(WRITER, UPGRADABLE)
     }
