@@ -30,7 +30,7 @@ unsafe impl<L, G: Stateless, R: WaitsFor<L>> old::RawRwLock for GenericRwLock<L,
 where
     L: RawRwLock<SharedGuard = G, ExclusiveGuard = G>,
 {
-    const INIT: Self = Self::new(());
+    const INIT: Self = Self::from_raw(L::INIT, ());
 
     type GuardMarker = super::marker::Marker<L, G>;
 

@@ -1,5 +1,6 @@
 use super::params::{Stateless, WaitsFor, WaitsToUpgrade};
 use super::{GenericReadGuard, GenericUpgradableGuard, GenericWriteGuard};
+use crate::diagnostics::new_rwlock;
 use crate::mutex::params::Own;
 use crate::raw::{ReadersFirst, RecursiveRead};
 use crate::relax::Wait;
@@ -44,12 +45,14 @@ unsafe impl<L: RawRwLock + Sync, T: ?Sized + Send + Sync, R> Sync for GenericRwL
 impl<L: RawRwLock, T: ?Sized, R> GenericRwLock<L, T, R> {
     /// An unlocked lock that holds `value`.
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub const fn new(value: T) -> Self
     where
         T: Sized,
     {
+        let raw = new_rwlock::<L>(None);
         // Not through `from_raw`, where a debug build would copy the value once more.
-        Self { relax: PhantomData, parts: UnsafeCell::new(Parts { raw: L::INIT, data: value }) }
+        Self { relax: PhantomData, parts: UnsafeCell::new(Parts { raw, data: value }) }
     }
 
     /// Waits for shared access.
@@ -77,6 +80,17 @@ impl<L: RawRwLock, T: ?Sized, R> GenericRwLock<L, T, R> {
         let held = R::write(self.raw());
         // SAFETY: just acquired.
         unsafe { GenericWriteGuard::new(self, held) }
+    }
+
+    /// An unlocked lock in the diagnostics class `name`. It is the same as [`new`](Self::new) unless
+    /// `L` is [`Checked`](crate::diagnostics::Checked).
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub const fn named(name: &'static str, value: T) -> Self
+    where
+        T: Sized,
+    {
+        Self::from_raw(new_rwlock::<L>(Some(name)), value)
     }
 
     /// A lock over a raw lock that the caller has built.
@@ -261,12 +275,14 @@ impl<W: Wait, T: ?Sized, R> GenericRwLock<ReadersFirst<W>, T, R> {
 }
 
 impl<L: RawRwLock, T: Default, R> Default for GenericRwLock<L, T, R> {
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn default() -> Self {
         Self::new(T::default())
     }
 }
 
 impl<L: RawRwLock, T, R> From<T> for GenericRwLock<L, T, R> {
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn from(value: T) -> Self {
         Self::new(value)
     }
