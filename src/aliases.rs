@@ -3,7 +3,7 @@
 use crate::{barrier, lazylock, mutex, once, rwlock};
 
 pub use mutex::{MappedMutexGuard, MutexGuard};
-pub use rwlock::RwLockReadGuard;
+pub use rwlock::{MappedRwLockReadGuard, MappedRwLockWriteGuard, RwLockReadGuard};
 
 /// The default mutex. [`mutex::GenericMutex`] has its methods, and [`mutex::Mutex`] takes a strategy.
 ///

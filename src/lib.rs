@@ -99,6 +99,18 @@ pub mod relax;
 pub mod seqlock;
 pub mod two_party;
 
+/// A small value that readers copy out without writing to memory. [`seqlock::SeqLock`] has its
+/// methods, says what it can hold and how fair it is, and takes another lock for its writers.
+///
+/// ```
+/// static UPTIME: localspin::SeqLock<u64> = localspin::SeqLock::new(0);
+///
+/// UPTIME.update(|ticks| *ticks += 1);
+/// assert_eq!(UPTIME.read(), 1);
+/// ```
+#[cfg(feature = "seqlock")]
+pub type SeqLock<T> = seqlock::SeqLock<T>;
+
 #[cfg(feature = "std")]
 pub use relax::Yield;
 pub use relax::{RelaxStrategy, Spin};

@@ -8,7 +8,7 @@ use lock_api_04 as old;
 
 // SAFETY: each acquisition is one of `L`'s, with its guard forgotten until `unlock`.
 unsafe impl<L: RawMutex, R: WaitsFor<L>> old::RawMutex for GenericMutex<L, (), R> {
-    const INIT: Self = Self::new(());
+    const INIT: Self = Self::from_raw(L::INIT, ());
 
     type GuardMarker = super::marker::Marker<L, L::Guard>;
 

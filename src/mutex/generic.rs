@@ -1,6 +1,7 @@
 use super::guard::GenericMutexGuard;
 use super::kept::Kept;
 use super::params::{Own, WaitsFor};
+use crate::diagnostics::new_mutex;
 use crate::raw::{Abortable, Mcs, McsNode};
 use crate::relax::Wait;
 use core::cell::UnsafeCell;
@@ -43,15 +44,14 @@ unsafe impl<L: RawMutex + Sync, T: ?Sized + Send, R> Sync for GenericMutex<L, T,
 impl<L: RawMutex, T: ?Sized, R> GenericMutex<L, T, R> {
     /// An unlocked mutex that holds `value`.
     #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     pub const fn new(value: T) -> Self
     where
         T: Sized,
     {
         // Not through `from_raw`, where a debug build would copy the value once more.
-        Self {
-            relax: PhantomData,
-            parts: UnsafeCell::new(Parts { kept: Kept::new(L::INIT), data: value }),
-        }
+        let kept = Kept::new(new_mutex(None));
+        Self { relax: PhantomData, parts: UnsafeCell::new(Parts { kept, data: value }) }
     }
 
     /// Waits for the lock, and holds it until the guard is dropped.
@@ -113,6 +113,17 @@ impl<L: RawMutex, T: ?Sized, R> GenericMutex<L, T, R> {
         T: Sized,
     {
         self.parts.into_inner().data
+    }
+
+    /// An unlocked mutex in the [diagnostics](crate::diagnostics) class `name`. It is the same as
+    /// [`new`](Self::new) unless `L` is [`Checked`](crate::diagnostics::Checked).
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub const fn named(name: &'static str, value: T) -> Self
+    where
+        T: Sized,
+    {
+        Self::from_raw(new_mutex(Some(name)), value)
     }
 
     /// A mutex over a raw lock that the caller has built.
@@ -238,12 +249,14 @@ impl<W: Wait, T: ?Sized> GenericMutex<Mcs<W>, T> {
 }
 
 impl<L: RawMutex, T: Default, R> Default for GenericMutex<L, T, R> {
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn default() -> Self {
         Self::new(T::default())
     }
 }
 
 impl<L: RawMutex, T, R> From<T> for GenericMutex<L, T, R> {
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn from(value: T) -> Self {
         Self::new(value)
     }
