@@ -12,6 +12,7 @@
 //! holder has to wait for that before it raises the flag again.
 
 use super::holding::Holding;
+use super::whole::Whole;
 use super::{Hybrid, ThreadOblivious};
 use crate::heavy_fence::{HeavyFence, Symmetric};
 use crate::relax::{Spin, Wait};
@@ -57,12 +58,17 @@ use lock_api::RawMutex;
 ///     lock_api::Mutex::new(());
 /// ```
 pub struct Biased<F = Symmetric, G = Hybrid, W = Spin> {
+    parts: Whole<Parts<G>>,
+    /// Invariant in `F`, since both sides must use the same pair of fences.
+    parameters: PhantomData<fn(F) -> (F, W)>,
+}
+
+struct Parts<G> {
     /// For each [`Side`]: it holds the lock or is trying to. Waiters poll, so stores need no wake.
     flags: [AtomicBool; 2],
     preferred_waits: AtomicBool,
     claimed: AtomicBool,
     general: G,
-    parameters: PhantomData<fn() -> (F, W)>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -100,12 +106,12 @@ impl<F: HeavyFence, G: ThreadOblivious, W: Wait> Biased<F, G, W> {
     #[inline]
     fn is_raised(&self, side: Side) -> bool {
         // Acquire: pairs with `Raised::drop`.
-        self.flags[side as usize].load(Acquire)
+        self.parts.flags[side as usize].load(Acquire)
     }
 
     #[inline]
     fn raise(&self, side: Side) -> Raised<'_> {
-        let raised = Raised(&self.flags[side as usize]);
+        let raised = Raised(&self.parts.flags[side as usize]);
         raised.0.store(true, Relaxed);
         // Of two that raise, one sees the other's flag.
         side.fence::<F>();
@@ -126,12 +132,13 @@ impl<F: HeavyFence, G: ThreadOblivious, W: Wait> Biased<F, G, W> {
     fn break_tie(&self, side: Side) {
         let we_wait = side == Side::Preferred;
         // Release: pairs with the load below. It lets the other side in after our last section.
-        self.preferred_waits.store(we_wait, Release);
+        self.parts.preferred_waits.store(we_wait, Release);
         // If we go in on seeing its flag down, the store above must not land after its next one.
         side.fence::<F>();
         let mut waiter = Waiter::<W>::new();
         // Acquire: pairs with the other side's store above.
-        while self.is_raised(side.opposite()) && self.preferred_waits.load(Acquire) == we_wait {
+        while self.is_raised(side.opposite()) && self.parts.preferred_waits.load(Acquire) == we_wait
+        {
             let Ok(()) = waiter.poll(1);
         }
     }
@@ -148,7 +155,7 @@ impl<F: HeavyFence, G: ThreadOblivious, W: Wait> Biased<F, G, W> {
     /// Takes the right to the preferred side, unless another has it.
     pub(crate) fn claim(&self) -> bool {
         // Acquire: pairs with `unclaim`, so that the last claimant's flag falls before we raise it.
-        !self.claimed.swap(true, Acquire)
+        !self.parts.claimed.swap(true, Acquire)
     }
 
     /// Gives the claim up, unless it has left the lock held.
@@ -158,7 +165,7 @@ impl<F: HeavyFence, G: ThreadOblivious, W: Wait> Biased<F, G, W> {
     /// The caller has the claim, and uses it no more.
     pub(crate) unsafe fn unclaim(&self) {
         // Release: pairs with `claim`.
-        self.claimed.store(self.flags[Side::Preferred as usize].load(Relaxed), Release);
+        self.parts.claimed.store(self.parts.flags[Side::Preferred as usize].load(Relaxed), Release);
     }
 
     /// Takes the lock until the result is dropped.
@@ -187,10 +194,12 @@ basics!([F: HeavyFence, G: ThreadOblivious, W: Wait] Biased[F, G, W]);
 // and write the turn last, or if the other side has written the turn last.
 unsafe impl<F: HeavyFence, G: ThreadOblivious, W: Wait> RawMutex for Biased<F, G, W> {
     const INIT: Self = Self {
-        flags: [const { AtomicBool::new(false) }; 2],
-        preferred_waits: AtomicBool::new(false),
-        claimed: AtomicBool::new(false),
-        general: G::INIT,
+        parts: Whole::new(Parts {
+            flags: [const { AtomicBool::new(false) }; 2],
+            preferred_waits: AtomicBool::new(false),
+            claimed: AtomicBool::new(false),
+            general: G::INIT,
+        }),
         parameters: PhantomData,
     };
 
@@ -199,7 +208,7 @@ unsafe impl<F: HeavyFence, G: ThreadOblivious, W: Wait> RawMutex for Biased<F, G
     #[inline]
     fn lock(&self) -> Self::Guard {
         // SAFETY: the guard is this lock's.
-        let general = unsafe { Holding::new(&self.general, self.general.lock()) };
+        let general = unsafe { Holding::new(&self.parts.general, self.parts.general.lock()) };
         let mut waiter = Waiter::<W>::new();
         // The last holder may still be between its two releases.
         while self.is_raised(Side::Others) {
@@ -212,20 +221,20 @@ unsafe impl<F: HeavyFence, G: ThreadOblivious, W: Wait> RawMutex for Biased<F, G
     #[inline]
     fn try_lock(&self) -> Option<Self::Guard> {
         // SAFETY: the guard is this lock's.
-        let general = unsafe { Holding::new(&self.general, self.general.try_lock()?) };
+        let general = unsafe { Holding::new(&self.parts.general, self.parts.general.try_lock()?) };
         forget(self.try_enter(Side::Others)?);
         Some(general.keep())
     }
 
     #[inline]
     unsafe fn unlock(&self, general: Self::Guard) {
-        let _falls_last = Raised(&self.flags[Side::Others as usize]);
+        let _falls_last = Raised(&self.parts.flags[Side::Others as usize]);
         // SAFETY: the caller holds the general lock with this guard.
-        unsafe { self.general.unlock(general) }
+        unsafe { self.parts.general.unlock(general) }
     }
 
     #[inline]
     fn is_locked(&self) -> bool {
-        self.flags.iter().any(|flag| flag.load(Relaxed))
+        self.parts.flags.iter().any(|flag| flag.load(Relaxed))
     }
 }

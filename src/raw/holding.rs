@@ -1,4 +1,4 @@
-//! For locks made of other locks, which must give one back if waiting for the next one panics.
+//! Gives a lock back if the user's code panics before its guard has been returned.
 
 use lock_api::RawMutex;
 
@@ -28,4 +28,21 @@ impl<L: RawMutex> Drop for Holding<'_, L> {
             unsafe { self.0.unlock(held) }
         }
     }
+}
+
+/// Runs an `attempt` on `lock` that asks `give_up`, and then drops `give_up`, which may panic.
+///
+/// # Safety
+///
+/// A guard that `attempt` gives is `lock`'s.
+#[inline]
+pub(super) unsafe fn attempt_unless<L: RawMutex, F>(
+    lock: &L,
+    mut give_up: F,
+    attempt: impl FnOnce(&mut F) -> Option<L::Guard>,
+) -> Option<L::Guard> {
+    // SAFETY: the caller's promise.
+    let held = unsafe { Holding::new(lock, attempt(&mut give_up)?) };
+    drop(give_up);
+    Some(held.keep())
 }

@@ -1,6 +1,6 @@
 //! The node of the queues that are linked by pointer.
 
-use crate::sync::{AtomicBool, AtomicPtr};
+use crate::sync::{AtomicPtr, AtomicUsize};
 use core::fmt;
 use core::ptr::null_mut;
 
@@ -15,16 +15,21 @@ use core::ptr::null_mut;
 ///     assert_eq!(lock.with_node(&mut node, || turn), turn);
 /// }
 /// ```
+#[repr(C)]
 pub struct McsNode {
     pub(crate) next: AtomicPtr<McsNode>,
-    pub(crate) waiting: AtomicBool,
+    /// Not 0 while its owner waits for the lock. It is a whole word so that the node has no padding:
+    /// its owner may free it while the CPU that granted the lock is still returning.
+    pub(crate) waiting: AtomicUsize,
 }
+
+static_assertions::assert_eq_size!(McsNode, [AtomicUsize; 2]);
 
 impl McsNode {
     /// A node that is in no queue.
     #[must_use]
     pub const fn new() -> Self {
-        Self { next: AtomicPtr::new(null_mut()), waiting: AtomicBool::new(false) }
+        Self { next: AtomicPtr::new(null_mut()), waiting: AtomicUsize::new(0) }
     }
 }
 

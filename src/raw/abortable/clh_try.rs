@@ -1,8 +1,8 @@
 use super::try_queue::{Listen, Queue, Status, try_queue_lock};
+use crate::raw::pool::NodeId;
 use crate::relax::{Spin, Wait};
-use crate::sync::AtomicUsize;
+use crate::sync::AtomicU16;
 use crate::sync::Ordering::Acquire;
-use crate::tables::pool::NodeId;
 use crate::wait::{Address, Limit, Waiter};
 
 /// The CLH lock with non-blocking timeout (Scott's CLH-NB try lock, PODC 2002).
@@ -35,7 +35,7 @@ struct OnPredecessor;
 
 impl Listen for OnPredecessor {
     #[inline]
-    fn look(_me: NodeId, predecessor: &AtomicUsize) -> Status {
+    fn look(_me: NodeId, predecessor: &AtomicU16) -> Status {
         // Acquire: pairs with the verdict in `retire`.
         Status(predecessor.load(Acquire))
     }
@@ -43,7 +43,7 @@ impl Listen for OnPredecessor {
     #[inline]
     fn idle<W: Wait, L: Limit>(
         _me: NodeId,
-        predecessor: &AtomicUsize,
+        predecessor: &AtomicU16,
         seen: Status,
         waiter: &mut Waiter<W, L>,
     ) -> Result<(), L::Error> {

@@ -1,25 +1,27 @@
 //! What the queue locks that waiters can leave have in common: their way in, and their traits.
 
-use crate::raw::clh::tail::{HeldAt, Tail};
+use crate::raw::clh::tail::Tail;
+use crate::raw::pool::{self, Binding, NodeId};
 use crate::relax::Wait;
-use crate::tables::pool::{self, NodeId};
 use crate::wait::{Limit, Waiter};
 
 impl Tail {
     /// As [`try_acquire`](Self::try_acquire), but leaves a held lock's cache line shared.
     #[inline]
-    pub(in crate::raw) fn test_and_acquire(&self) -> Option<HeldAt> {
-        if self.is_locked() { None } else { self.try_acquire() }
+    pub(in crate::raw) fn test_and_acquire(&self) -> bool {
+        !self.is_locked() && self.try_acquire()
     }
 
     /// [`pool::claim_or`] within a limit: gives a node, or `None` on taking the lock without one.
     #[inline]
     pub(in crate::raw) fn claim_or_acquire<W: Wait, L: Limit>(
         &self,
+        binding: &Binding,
         waiter: &mut Waiter<W, L>,
     ) -> Result<Option<NodeId>, L::Error> {
-        while self.test_and_acquire().is_none() {
+        while !self.test_and_acquire() {
             if let node @ Some(_) = pool::claim::<W>() {
+                binding.bind::<W>();
                 return Ok(node);
             }
             waiter.poll(16)?;
@@ -28,18 +30,18 @@ impl Tail {
     }
 }
 
-/// Implements `RawMutex` and `Abortable` for a lock with a field `queue`, whose `tail` is a
-/// [`Tail`], and the methods `contend(&self, Waiter) -> Result<Guard, _>` and
-/// `release(&self, Guard)`. Any other fields are given with their initial values.
+/// Implements `RawMutex` and `Abortable` for a lock with the methods
+/// `contend(&self, Waiter) -> Result<Guard, _>` and `release(&self, Guard)`. After the guard's type
+/// come the field with the queue that has its [`Tail`], and all the fields' initial values.
 macro_rules! try_lock {
     (
         [$($parameters:tt)*] $lock:ident[$($arguments:tt)*], $guard:ty,
-        { $($field:ident: $init:expr),* }
+        $($queue:ident).+, { $($field:ident: $init:expr),* }
     ) => {
         // SAFETY: the writes to the tail put callers in one order, and the lock passes along it to
         // one caller at a time. Nodes are static and the lock holds no pointer.
         unsafe impl<$($parameters)*> ::lock_api::RawMutex for $lock<$($arguments)*> {
-            const INIT: Self = Self { queue: Queue::new(), $($field: $init),* };
+            const INIT: Self = Self { $($field: $init),* };
 
             type Guard = $guard;
 
@@ -53,7 +55,7 @@ macro_rules! try_lock {
 
             #[inline]
             fn try_lock(&self) -> Option<$guard> {
-                self.queue.tail.test_and_acquire().map(<$guard>::from)
+                self.$($queue).+.tail.test_and_acquire().then_some(<$guard>::NODELESS)
             }
 
             #[inline]
@@ -63,7 +65,7 @@ macro_rules! try_lock {
 
             #[inline]
             fn is_locked(&self) -> bool {
-                self.queue.tail.is_locked()
+                self.$($queue).+.tail.is_locked()
             }
         }
 
@@ -72,8 +74,12 @@ macro_rules! try_lock {
         unsafe impl<$($parameters)*> $crate::raw::Abortable for $lock<$($arguments)*> {
             #[inline]
             fn lock_unless(&self, give_up: impl FnMut() -> bool) -> Option<$guard> {
-                let waiter = $crate::wait::Waiter::within($crate::wait::Unless(give_up));
-                ::lock_api::RawMutex::try_lock(self).or_else(|| self.contend(waiter).ok())
+                let attempt = |give_up: &mut _| {
+                    let waiter = $crate::wait::Waiter::within($crate::wait::Unless(give_up));
+                    ::lock_api::RawMutex::try_lock(self).or_else(|| self.contend(waiter).ok())
+                };
+                // SAFETY: the guard is this lock's.
+                unsafe { $crate::raw::holding::attempt_unless(self, give_up, attempt) }
             }
         }
     };

@@ -1,9 +1,9 @@
 use super::entry::try_lock;
 use super::skip_queue::{Habits, Queue, Status};
 use crate::raw::clh::tail::HeldAt;
+use crate::raw::pool::NodeId;
 use crate::relax::{Spin, Wait};
 use crate::sync::Ordering::Relaxed;
-use crate::tables::pool::NodeId;
 use crate::wait::{Address, Limit, Waiter, patience};
 
 /// The MCS lock with a handshake on passing (the Queued-Handshake lock of Kontothanassis,
@@ -37,12 +37,12 @@ pub struct McsHandshake<const PATIENCE: u32 = 256, W = Spin> {
 impl<const PATIENCE: u32, W: Wait> McsHandshake<PATIENCE, W> {
     #[cold]
     fn contend<L: Limit>(&self, mut waiter: Waiter<W, L>) -> Result<HeldAt, L::Error> {
-        self.queue.acquire(self, &mut waiter).map(|turn| HeldAt(turn.place))
+        self.queue.acquire(self, &mut waiter).map(|turn| HeldAt::new(turn.place))
     }
 
     #[inline]
-    fn release(&self, HeldAt(holder): HeldAt) {
-        self.queue.release(holder, 0, Self::answers);
+    fn release(&self, held: HeldAt) {
+        self.queue.release(held.place::<W>(), 0, Self::answers);
     }
 
     /// Asks `waiter` for a sign of life.
@@ -83,4 +83,4 @@ impl<const PATIENCE: u32, W: Wait> Habits<W> for McsHandshake<PATIENCE, W> {
 }
 
 basics!([const PATIENCE: u32, W: Wait] McsHandshake[PATIENCE, W]);
-try_lock!([const PATIENCE: u32, W: Wait] McsHandshake[PATIENCE, W], HeldAt, {});
+try_lock!([const PATIENCE: u32, W: Wait] McsHandshake[PATIENCE, W], HeldAt, queue, { queue: Queue::new() });

@@ -3,9 +3,9 @@ use super::skip_queue::{Habits, Queue, Status};
 use crate::clock::Clock;
 use crate::clock::{self, Reading};
 use crate::raw::clh::tail::{HeldAt, Place};
+use crate::raw::pool::NodeId;
 use crate::relax::{Spin, Wait};
 use crate::sync::Ordering::Relaxed;
-use crate::tables::pool::NodeId;
 use crate::wait::{Limit, Waiter};
 use core::marker::PhantomData;
 
@@ -88,11 +88,11 @@ impl Recent {
 impl<C: Clock, const STALL_MICROS: u32, W: Wait> McsTp<C, STALL_MICROS, W> {
     #[cold]
     fn contend<L: Limit>(&self, mut waiter: Waiter<W, L>) -> Result<HeldAt, L::Error> {
-        self.queue.acquire(self, &mut waiter).map(|turn| HeldAt(turn.place))
+        self.queue.acquire(self, &mut waiter).map(|turn| HeldAt::new(turn.place))
     }
 
     #[inline]
-    fn release(&self, HeldAt(holder): HeldAt) {
+    fn release(&self, held: HeldAt) {
         /// Releases even if the clock panics, and then skips nobody.
         struct Release<'a, W: Wait>(&'a Queue<W>, Place, Option<Recent>);
 
@@ -106,6 +106,7 @@ impl<C: Clock, const STALL_MICROS: u32, W: Wait> McsTp<C, STALL_MICROS, W> {
             }
         }
 
+        let holder = held.place::<W>();
         let mut release = Release(&self.queue, holder, None);
         // Anyone who links in after this test is running.
         if self.queue.has_successor(holder) {
@@ -118,5 +119,5 @@ impl<C: Clock, const STALL_MICROS: u32, W: Wait> McsTp<C, STALL_MICROS, W> {
 basics!([C: Clock, const STALL_MICROS: u32, W: Wait] McsTp[C, STALL_MICROS, W]);
 try_lock!(
     [C: Clock, const STALL_MICROS: u32, W: Wait] McsTp[C, STALL_MICROS, W], HeldAt,
-    { clock: PhantomData }
+    queue, { queue: Queue::new(), clock: PhantomData }
 );

@@ -1,8 +1,8 @@
 use super::try_queue::{Listen, Queue, Status, try_queue_lock};
+use crate::raw::pool::NodeId;
 use crate::relax::{Spin, Wait};
-use crate::sync::AtomicUsize;
+use crate::sync::AtomicU16;
 use crate::sync::Ordering::{AcqRel, Relaxed};
-use crate::tables::pool::NodeId;
 use crate::wait::{self, Address, Limit, Waiter};
 
 /// The MCS lock with non-blocking timeout (after Scott's MCS-NB try lock, PODC 2002).
@@ -37,7 +37,7 @@ struct OnOwnNode;
 
 impl Listen for OnOwnNode {
     #[inline]
-    fn look(me: NodeId, predecessor: &AtomicUsize) -> Status {
+    fn look(me: NodeId, predecessor: &AtomicU16) -> Status {
         me.bell.store(false, Relaxed);
         // AcqRel: pairs with the verdict in `retire`, whichever comes first.
         Status(predecessor.swap(Status::watched_by(me).0, AcqRel))
@@ -46,7 +46,7 @@ impl Listen for OnOwnNode {
     #[inline]
     fn idle<W: Wait, L: Limit>(
         me: NodeId,
-        _predecessor: &AtomicUsize,
+        _predecessor: &AtomicU16,
         _seen: Status,
         waiter: &mut Waiter<W, L>,
     ) -> Result<(), L::Error> {
@@ -56,7 +56,7 @@ impl Listen for OnOwnNode {
 
     #[inline]
     fn notify<W: Wait>(_status: Address, before: Status) {
-        if let Some(successor) = before.watcher() {
+        if let Some(successor) = NodeId::from_bits::<W>(before.watcher()) {
             wait::store::<W, _>(&successor.bell, true, Relaxed);
         }
     }

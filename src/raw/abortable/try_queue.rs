@@ -25,45 +25,45 @@
 //! costs its new owner one more look.
 
 use crate::raw::clh::tail::{HeldAt, Place, Tail};
+use crate::raw::pool::{Binding, Invariant, NO_NODE, NodeId};
 use crate::relax::Wait;
-use crate::sync::AtomicUsize;
+use crate::sync::AtomicU16;
 use crate::sync::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use crate::tables::pool::NodeId;
 use crate::wait::{Address, Limit, Waiter};
 use core::marker::PhantomData;
 use core::mem;
 
-/// What a place tells its successor. The bits are even, and those of a
-/// [`skip_queue`](super::skip_queue) status are odd, so that a late mark never changes one of those.
+/// What a place tells its successor: one of the constants, or the number of the node that watches.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Status(pub(super) usize);
+pub(super) struct Status(pub(super) u16);
 
 impl Status {
-    const OPEN: Self = Self(0);
-    const RETURNED: Self = Self(2);
-    const AVAILABLE: Self = Self(4);
-    const LEFT: Self = Self(6);
+    const OPEN: Self = Self(NO_NODE);
+    const RETURNED: Self = Self(u16::MAX - 2);
+    const AVAILABLE: Self = Self(u16::MAX - 1);
+    const LEFT: Self = Self(u16::MAX);
 
     #[inline]
     pub(super) fn watched_by(successor: NodeId) -> Self {
-        Self(usize::from(successor.bits()) << 3)
+        Self(successor.bits())
     }
 
+    /// The number of the node that watches, or [`NO_NODE`].
     #[inline]
-    pub(super) fn watcher(self) -> Option<NodeId> {
-        NodeId::from_bits((self.0 >> 3) as u16)
+    pub(super) fn watcher(self) -> u16 {
+        if self.0 < Self::RETURNED.0 { self.0 } else { NO_NODE }
     }
 }
 
 /// How a waiter hears of its predecessor's verdict, which is all that CLH and MCS differ in.
 pub(super) trait Listen {
     /// Reads, with `Acquire`, the status of the place before `me`.
-    fn look(me: NodeId, predecessor: &AtomicUsize) -> Status;
+    fn look(me: NodeId, predecessor: &AtomicU16) -> Status;
 
     /// Lets time go by after a `look` that found no verdict.
     fn idle<W: Wait, L: Limit>(
         me: NodeId,
-        predecessor: &AtomicUsize,
+        predecessor: &AtomicU16,
         seen: Status,
         waiter: &mut Waiter<W, L>,
     ) -> Result<(), L::Error>;
@@ -75,19 +75,31 @@ pub(super) trait Listen {
 pub(super) struct Queue<S, W> {
     pub(super) tail: Tail,
     /// The status of [`Place::Lock`].
-    status: AtomicUsize,
-    style: PhantomData<fn(S) -> W>,
+    status: AtomicU16,
+    /// Takes the place of padding: see `whole`.
+    _filler: [AtomicU16; FILLER],
+    binding: Binding,
+    style: Invariant<(S, W)>,
 }
+
+const FILLER: usize = (size_of::<usize>() / 2).saturating_sub(2);
 
 impl<S: Listen, W: Wait> Queue<S, W> {
     pub(super) const fn new() -> Self {
-        Self { tail: Tail::new(), status: AtomicUsize::new(Status::OPEN.0), style: PhantomData }
+        const { assert!(size_of::<Self>() == (2 + FILLER) * size_of::<Tail>() + size_of::<Binding>()) };
+        Self {
+            tail: Tail::new(),
+            status: AtomicU16::new(Status::OPEN.0),
+            _filler: [const { AtomicU16::new(0) }; FILLER],
+            binding: Binding::new(),
+            style: PhantomData,
+        }
     }
 
     #[inline]
-    fn status(&self, place: Place) -> &AtomicUsize {
+    fn status(&self, place: Place) -> &AtomicU16 {
         match place {
-            Place::Node(node) => &node.node().status,
+            Place::Node(node) => &node.node().verdict,
             Place::Lock => &self.status,
         }
     }
@@ -103,23 +115,23 @@ impl<S: Listen, W: Wait> Queue<S, W> {
             }
         }
 
-        let Some(me) = self.tail.claim_or_acquire(&mut waiter)? else {
-            return Ok(HeldAt(Place::Lock));
+        let Some(me) = self.tail.claim_or_acquire(&self.binding, &mut waiter)? else {
+            return Ok(HeldAt::NODELESS);
         };
-        me.status.store(Status::OPEN.0, Relaxed);
-        let mut ahead = self.tail.append(me);
+        me.verdict.store(Status::OPEN.0, Relaxed);
+        let mut ahead = self.tail.append::<W>(me);
         while let Some((predecessor, seen)) = ahead.and_then(|place| self.follow(me, place)) {
             let leave = Leave(self, me, predecessor);
             S::idle(me, self.status(predecessor), seen, &mut waiter)?;
             mem::forget(leave);
             ahead = Some(predecessor);
         }
-        Ok(HeldAt(Place::Node(me)))
+        Ok(HeldAt::new(Place::Node(me)))
     }
 
     #[inline]
-    pub(super) fn release(&self, HeldAt(holder): HeldAt) {
-        self.retire(holder, None);
+    pub(super) fn release(&self, held: HeldAt) {
+        self.retire(held.place::<W>(), None);
     }
 
     /// Reclaims the retired places before `me`. Gives the first that is still in use, or `None` if
@@ -128,7 +140,7 @@ impl<S: Listen, W: Wait> Queue<S, W> {
         loop {
             let next = match (S::look(me, self.status(predecessor)), predecessor) {
                 (Status::AVAILABLE, _) => None,
-                (Status::LEFT, Place::Node(node)) => Place::from_bits(node.link.load(Relaxed)),
+                (Status::LEFT, Place::Node(node)) => Place::from_bits::<W>(node.link.load(Relaxed)),
                 (seen, _) => return Some((predecessor, seen)),
             };
             match predecessor {
@@ -162,6 +174,10 @@ impl<S: Listen, W: Wait> Queue<S, W> {
                     }
                     _ => return me.free(),
                 }
+            }
+            if matches!(place, Place::Lock) && seen.watcher() != NO_NODE {
+                // A successor from any image can watch there.
+                self.binding.bind::<W>();
             }
             let verdict = match (place, predecessor) {
                 (Place::Node(me), Some(predecessor)) => {
@@ -205,8 +221,10 @@ impl<S, W> Drop for Queue<S, W> {
     /// Frees the node of a holder whose guard was forgotten. Waiters have left none.
     #[inline]
     fn drop(&mut self) {
-        if let Some(Place::Node(node)) = self.tail.last() {
-            node.free();
+        let last = self.tail.last();
+        if ![NO_NODE, Place::LOCK].contains(&last) {
+            // SAFETY: a node joins the queue only after `bind`.
+            unsafe { self.binding.node(last) }.free();
         }
     }
 }
@@ -230,7 +248,7 @@ macro_rules! try_queue_lock {
             }
 
     basics!(fifo $lock);
-    super::entry::try_lock!([W: Wait] $lock[W], HeldAt, {});
+    super::entry::try_lock!([W: Wait] $lock[W], HeldAt, queue, { queue: Queue::new() });
         };
     };
 }

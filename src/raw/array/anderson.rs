@@ -1,4 +1,5 @@
 use crate::config::Padded;
+use crate::raw::whole::Whole;
 use crate::relax::{Spin, Wait};
 use crate::sync::AtomicUsize;
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
@@ -30,9 +31,13 @@ use lock_api::RawMutex;
 /// static NONE: localspin::raw::Anderson<0> = localspin::raw::Anderson::new();
 /// ```
 pub struct Anderson<const N: usize, W = Spin> {
+    pub(super) parts: Whole<Parts<N>>,
+    strategy: PhantomData<fn() -> W>,
+}
+
+pub(super) struct Parts<const N: usize> {
     pub(super) next_ticket: Padded<AtomicUsize>,
     pub(super) slots: [Padded<AtomicUsize>; N],
-    strategy: PhantomData<fn() -> W>,
 }
 
 /// The ticket that the lock is held with.
@@ -42,7 +47,7 @@ pub struct Turn(usize);
 impl<const N: usize, W: Wait> Anderson<N, W> {
     #[inline]
     fn slot(&self, ticket: usize) -> &AtomicUsize {
-        &self.slots[ticket % N]
+        &self.parts.slots[ticket % N]
     }
 
     #[inline]
@@ -54,7 +59,7 @@ impl<const N: usize, W: Wait> Anderson<N, W> {
     /// The next ticket, if it would be admitted at once.
     #[inline]
     fn free_ticket(&self) -> Option<usize> {
-        let ticket = self.next_ticket.load(Relaxed);
+        let ticket = self.parts.next_ticket.load(Relaxed);
         (self.slot(ticket).load(Relaxed) == ticket).then_some(ticket)
     }
 }
@@ -65,25 +70,28 @@ basics!(fifo Anderson<const N>);
 // before it is released. Ticket 0, which all slots start with, looks only at slot 0.
 unsafe impl<const N: usize, W: Wait> RawMutex for Anderson<N, W> {
     const INIT: Self = {
-        assert!(N > 0, "Anderson<N> needs a slot: make N at least 1");
-        Self {
+        assert!(N > 0, "localspin: Anderson<N> needs a slot: make N at least 1");
+        let parts = Parts {
             next_ticket: Padded(AtomicUsize::new(0)),
             slots: [const { Padded(AtomicUsize::new(0)) }; N],
-            strategy: PhantomData,
-        }
+        };
+        Self { parts: Whole::new(parts), strategy: PhantomData }
     };
 
     type Guard = Turn;
 
     #[inline]
     fn lock(&self) -> Turn {
-        self.enter(self.next_ticket.fetch_add(1, Relaxed))
+        self.enter(self.parts.next_ticket.fetch_add(1, Relaxed))
     }
 
     #[inline]
     fn try_lock(&self) -> Option<Turn> {
         let ticket = self.free_ticket()?;
-        self.next_ticket.compare_exchange(ticket, ticket.wrapping_add(1), Relaxed, Relaxed).ok()?;
+        self.parts
+            .next_ticket
+            .compare_exchange(ticket, ticket.wrapping_add(1), Relaxed, Relaxed)
+            .ok()?;
         // This returns at once, unless the counter went all the way round between the two lines
         // above. The ticket is then a real one, and waiting for it keeps the lock exclusive.
         Some(self.enter(ticket))
@@ -107,6 +115,6 @@ impl<const N: usize, W: Wait> crate::raw::DetectsWaiters for Anderson<N, W> {
 
     #[inline]
     fn has_waiters(&self, Turn(ticket): &Turn) -> bool {
-        self.next_ticket.load(Relaxed) != ticket.wrapping_add(1)
+        self.parts.next_ticket.load(Relaxed) != ticket.wrapping_add(1)
     }
 }

@@ -1,4 +1,5 @@
 use crate::config::Padded;
+use crate::raw::whole::Whole;
 use crate::relax::{Spin, Wait};
 use crate::sync::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use crate::sync::{AtomicU8, AtomicUsize};
@@ -30,10 +31,14 @@ const CLAIMED: u8 = 2;
 /// assert_eq!(*COUNT.lock(), 1);
 /// ```
 pub struct GraunkeThakkar<const N: usize, W = Spin> {
+    parts: Whole<Parts<N>>,
+    strategy: PhantomData<fn() -> W>,
+}
+
+struct Parts<const N: usize> {
     /// The last caller's [`Promise`]. It starts as one that slot 0 has already kept.
     tail: Padded<AtomicUsize>,
     slots: [Padded<AtomicU8>; N],
-    strategy: PhantomData<fn() -> W>,
 }
 
 /// A slot, and the sense that it will show once its owner has released the lock.
@@ -62,14 +67,14 @@ impl<const N: usize, W: Wait> GraunkeThakkar<N, W> {
     #[inline]
     fn claim(&self, slot: usize, sense: u8) -> Option<Promise> {
         // Acquire: pairs with the stores that give a slot back, in `unlock` and `try_lock`.
-        self.slots[slot].compare_exchange(sense, sense | CLAIMED, Acquire, Relaxed).ok()?;
+        self.parts.slots[slot].compare_exchange(sense, sense | CLAIMED, Acquire, Relaxed).ok()?;
         Some(Promise::new(slot, sense ^ SENSE))
     }
 
     #[inline]
     fn claim_any(&self) -> Option<Promise> {
         let home = W::cpu() % N;
-        (home..N).chain(0..home).find_map(|slot| match self.slots[slot].load(Relaxed) {
+        (home..N).chain(0..home).find_map(|slot| match self.parts.slots[slot].load(Relaxed) {
             sense if sense & CLAIMED == 0 => self.claim(slot, sense),
             _ => None,
         })
@@ -82,12 +87,12 @@ basics!(fifo GraunkeThakkar<const N>);
 // own. A slot cannot flip back unseen: its next owner stands behind whoever is watching it.
 unsafe impl<const N: usize, W: Wait> RawMutex for GraunkeThakkar<N, W> {
     const INIT: Self = {
-        assert!(N > 0, "GraunkeThakkar<N> needs a slot: make N at least 1");
-        Self {
+        assert!(N > 0, "localspin: GraunkeThakkar<N> needs a slot: make N at least 1");
+        let parts = Parts {
             tail: Padded(AtomicUsize::new(0)),
             slots: [const { Padded(AtomicU8::new(0)) }; N],
-            strategy: PhantomData,
-        }
+        };
+        Self { parts: Whole::new(parts), strategy: PhantomData }
     };
 
     type Guard = Promise;
@@ -102,36 +107,38 @@ unsafe impl<const N: usize, W: Wait> RawMutex for GraunkeThakkar<N, W> {
         };
         // Release and Acquire pair with each other: a successor must not read the sense that the
         // slot had before its last flip.
-        let ahead = Promise(self.tail.swap(mine.0, AcqRel));
+        let ahead = Promise(self.parts.tail.swap(mine.0, AcqRel));
         // Acquire: pairs with the stores that give a slot back.
-        wait::in_queue::<W, _>(&*self.slots[ahead.slot()], Acquire, |s| s & SENSE == ahead.sense());
+        wait::in_queue::<W, _>(&*self.parts.slots[ahead.slot()], Acquire, |s| {
+            s & SENSE == ahead.sense()
+        });
         mine
     }
 
     fn try_lock(&self) -> Option<Promise> {
         // Claiming the last caller's own slot shows that it has left, and keeps that slot from
         // returning to `tail` behind our back.
-        let last = Promise(self.tail.load(Relaxed));
+        let last = Promise(self.parts.tail.load(Relaxed));
         let mine = self.claim(last.slot(), last.sense())?;
         // Release: pairs with the swap in `lock`.
-        if self.tail.compare_exchange(last.0, mine.0, Release, Relaxed).is_ok() {
+        if self.parts.tail.compare_exchange(last.0, mine.0, Release, Relaxed).is_ok() {
             return Some(mine);
         }
         // Release: whoever watches this slot may read this store in place of `unlock`'s.
-        self.slots[last.slot()].store(last.sense(), Release);
+        self.parts.slots[last.slot()].store(last.sense(), Release);
         None
     }
 
     #[inline]
     unsafe fn unlock(&self, mine: Promise) {
         // Release: pairs with the wait in `lock`, and with `claim`.
-        wait::store::<W, _>(&*self.slots[mine.slot()], mine.sense(), Release);
+        wait::store::<W, _>(&*self.parts.slots[mine.slot()], mine.sense(), Release);
     }
 
     #[inline]
     fn is_locked(&self) -> bool {
-        let last = Promise(self.tail.load(Relaxed));
-        self.slots[last.slot()].load(Relaxed) & SENSE != last.sense()
+        let last = Promise(self.parts.tail.load(Relaxed));
+        self.parts.slots[last.slot()].load(Relaxed) & SENSE != last.sense()
     }
 }
 
@@ -140,6 +147,6 @@ impl<const N: usize, W: Wait> crate::raw::DetectsWaiters for GraunkeThakkar<N, W
 
     #[inline]
     fn has_waiters(&self, mine: &Promise) -> bool {
-        self.tail.load(Relaxed) != mine.0
+        self.parts.tail.load(Relaxed) != mine.0
     }
 }

@@ -9,8 +9,8 @@ fn anderson_counter_wraps_with_any_slot_count() {
     fn near_wrap<const N: usize>(left: u8) -> Anderson<N, Polite> {
         let lock = Anderson::new();
         let first = usize::from(left).wrapping_neg();
-        lock.next_ticket.store(first, Relaxed);
-        lock.slots.iter().for_each(|slot| slot.store(first, Relaxed));
+        lock.parts.next_ticket.store(first, Relaxed);
+        lock.parts.slots.iter().for_each(|slot| slot.store(first, Relaxed));
         lock
     }
     survives_wrap(near_wrap::<1>);

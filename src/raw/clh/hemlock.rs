@@ -1,7 +1,9 @@
-use super::tail::{HeldAt, Place, Tail, tail_lock};
+use super::compact::{HeldFrom, compact_lock};
+use super::tail::{Place, Tail};
+use crate::raw::pool::{Invariant, Node, Roll};
 use crate::relax::{Spin, Wait};
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
-use crate::sync::{AtomicBool, AtomicUsize};
+use crate::sync::{AtomicU16, AtomicUsize};
 use crate::wait::{self, Address, Waiter};
 use core::marker::PhantomData;
 
@@ -30,9 +32,9 @@ const NO_GRANT: usize = 0;
 /// ```
 pub struct Hemlock<W = Spin> {
     tail: Tail,
-    /// The grant of [`Place::Lock`].
-    granted: AtomicBool,
-    strategy: PhantomData<fn() -> W>,
+    /// The grant of [`Place::Lock`]: 1 if the lock is on offer.
+    granted: AtomicU16,
+    pool: Invariant<W>,
 }
 
 /// [`Hemlock`] without coherence traffic reduction: both sides poll with loads, and so can sleep in
@@ -52,9 +54,9 @@ pub struct Hemlock<W = Spin> {
 /// ```
 pub struct HemlockPlain<W = Spin> {
     tail: Tail,
-    /// The grant of [`Place::Lock`].
-    granted: AtomicBool,
-    strategy: PhantomData<fn() -> W>,
+    /// The grant of [`Place::Lock`]: 1 if the lock is on offer.
+    granted: AtomicU16,
+    pool: Invariant<W>,
 }
 
 impl<W: Wait> Hemlock<W> {
@@ -98,17 +100,19 @@ impl<W: Wait> HemlockPlain<W> {
 macro_rules! hemlock {
     ($lock:ident) => {
         impl<W: Wait> $lock<W> {
-            #[inline]
-            fn acquire(&self) -> HeldAt {
-                let prepare = |node: &crate::tables::pool::Node| node.word.store(NO_GRANT, Relaxed);
-                self.tail.acquire::<W>(prepare, |_, predecessor| match predecessor {
+            #[cold]
+            #[inline(never)]
+            fn contend(&self) -> HeldFrom {
+                let prepare = |node: &Node| node.word.store(NO_GRANT, Relaxed);
+                let wait = |_, predecessor| match predecessor {
                     Place::Node(node) => Self::take_grant(&node.word, Address::of(self).0),
                     Place::Lock => {
                         // Acquire: pairs with `hand_over`.
-                        wait::in_queue::<W, _>(&self.granted, Acquire, |granted| granted);
-                        self.granted.store(false, Relaxed);
+                        wait::in_queue::<W, _>(&self.granted, Acquire, |granted| granted == 1);
+                        self.granted.store(0, Relaxed);
                     }
-                })
+                };
+                self.tail.contend::<W>(Roll::of(self), prepare, wait)
             }
 
             #[inline]
@@ -118,16 +122,16 @@ macro_rules! hemlock {
                         // Release: pairs with `take_grant`.
                         wait::store::<W, _>(&node.word, Address::of(self).0, Release);
                         Self::await_receipt(&node.word);
-                        node.free();
+                        Roll::discharge(&node);
                     }
                     // No receipt here: the lock may be freed as soon as this is stored.
-                    // Release: pairs with `acquire`.
-                    Place::Lock => wait::store::<W, _>(&self.granted, true, Release),
+                    // Release: pairs with `contend`.
+                    Place::Lock => wait::store::<W, _>(&self.granted, 1, Release),
                 }
             }
         }
 
-        tail_lock!($lock { granted: AtomicBool::new(false) });
+        compact_lock!($lock { granted: 0 });
     };
 }
 

@@ -1,4 +1,4 @@
-use super::tail::{HeldAt, Place};
+use super::compact::HeldFrom;
 use crate::raw::Clh;
 use crate::relax::{Spin, Wait};
 use crate::sync::AtomicU16;
@@ -30,13 +30,16 @@ pub struct K42Clh<W = Spin> {
 
 impl<W: Wait> K42Clh<W> {
     #[inline]
-    fn remember(&self, HeldAt(place): HeldAt) -> GuardSend {
-        self.head.store(place.bits(), Relaxed);
+    fn remember(&self, HeldFrom(place): HeldFrom) -> GuardSend {
+        self.head.store(place, Relaxed);
         GuardSend::new()
     }
 }
 
 basics!(fifo K42Clh);
+
+// No padding: see `whole`.
+static_assertions::assert_eq_size!(K42Clh, [AtomicU16; 3]);
 
 // SAFETY: `Clh` excludes, and gets back from `head` the place it gave for this acquisition.
 unsafe impl<W: Wait> RawMutex for K42Clh<W> {
@@ -56,10 +59,8 @@ unsafe impl<W: Wait> RawMutex for K42Clh<W> {
 
     #[inline]
     unsafe fn unlock(&self, _guard: GuardSend) {
-        if let Some(head) = Place::from_bits(self.head.load(Relaxed)) {
-            // SAFETY: the caller holds the lock, and `remember` stored its place.
-            unsafe { self.queue.unlock(HeldAt(head)) }
-        }
+        // SAFETY: the caller holds the lock, and `remember` stored its place.
+        unsafe { self.queue.unlock(HeldFrom(self.head.load(Relaxed))) }
     }
 
     #[inline]
@@ -73,7 +74,6 @@ impl<W: Wait> crate::raw::DetectsWaiters for K42Clh<W> {
 
     #[inline]
     fn has_waiters(&self, _held: &GuardSend) -> bool {
-        Place::from_bits(self.head.load(Relaxed))
-            .is_some_and(|head| self.queue.has_waiters(&HeldAt(head)))
+        self.queue.has_waiters(&HeldFrom(self.head.load(Relaxed)))
     }
 }

@@ -1,10 +1,14 @@
-use super::tail::{HeldAt, Place, Tail, tail_lock};
+use super::compact::{HeldFrom, compact_lock};
+use super::tail::{Place, Tail};
+use crate::raw::pool::{Invariant, Node, Roll};
 use crate::relax::{Spin, Wait};
-use crate::sync::AtomicBool;
+use crate::sync::AtomicU16;
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
-use crate::tables::pool::Node;
 use crate::wait;
 use core::marker::PhantomData;
+
+const HELD: u16 = 0;
+const RELEASED: u16 = 1;
 
 /// The CLH queue lock (Craig, 1993; Magnusson, Landin and Hagersten, IPPS 1994).
 ///
@@ -27,44 +31,47 @@ use core::marker::PhantomData;
 pub struct Clh<W = Spin> {
     pub(in crate::raw) tail: Tail,
     /// The flag of [`Place::Lock`].
-    released: AtomicBool,
-    strategy: PhantomData<fn() -> W>,
+    flag: AtomicU16,
+    pool: Invariant<W>,
 }
 
 impl<W: Wait> Clh<W> {
     #[inline]
-    fn released(&self, place: Place) -> &AtomicBool {
+    fn flag(&self, place: Place) -> &AtomicU16 {
         match place {
-            Place::Node(node) => &node.node().flag,
-            Place::Lock => &self.released,
+            Place::Node(node) => &node.node().link,
+            Place::Lock => &self.flag,
         }
     }
 
     #[inline]
     pub(in crate::raw) fn prepare(node: &Node) {
-        node.flag.store(false, Relaxed);
+        node.link.store(HELD, Relaxed);
     }
 
-    #[inline]
-    fn acquire(&self) -> HeldAt {
-        self.tail.acquire::<W>(Self::prepare, |_, predecessor| self.wait_for(predecessor))
+    #[cold]
+    #[inline(never)]
+    fn contend(&self) -> HeldFrom {
+        self.tail.contend::<W>(Roll::of(self), Self::prepare, |_, predecessor| {
+            self.wait_for(predecessor)
+        })
     }
 
     #[cold]
     pub(in crate::raw) fn wait_for(&self, predecessor: Place) {
         // Acquire: pairs with `hand_over`.
-        wait::in_queue::<W, _>(self.released(predecessor), Acquire, |released| released);
+        wait::in_queue::<W, _>(self.flag(predecessor), Acquire, |flag| flag == RELEASED);
         match predecessor {
-            Place::Node(node) => node.free(),
-            Place::Lock => self.released.store(false, Relaxed),
+            Place::Node(node) => Roll::discharge(&node),
+            Place::Lock => self.flag.store(HELD, Relaxed),
         }
     }
 
     #[inline]
     pub(in crate::raw) fn hand_over(&self, holder: Place) {
         // Release: pairs with `wait_for`.
-        wait::store::<W, _>(self.released(holder), true, Release);
+        wait::store::<W, _>(self.flag(holder), RELEASED, Release);
     }
 }
 
-tail_lock!(Clh { released: AtomicBool::new(false) });
+compact_lock!(Clh { flag: HELD });

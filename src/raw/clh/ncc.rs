@@ -1,8 +1,9 @@
-use super::tail::{HeldAt, Place, Tail, tail_lock};
+use super::compact::{HeldFrom, compact_lock};
+use super::tail::{Place, Tail};
+use crate::raw::pool::{Invariant, NO_NODE, NodeId, Roll};
 use crate::relax::{Spin, Wait};
 use crate::sync::AtomicU16;
 use crate::sync::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use crate::tables::pool::{NO_NODE, NodeId};
 use crate::wait;
 use core::marker::PhantomData;
 
@@ -31,7 +32,7 @@ pub struct ClhNcc<W = Spin> {
     tail: Tail,
     /// The request word of [`Place::Lock`].
     request: AtomicU16,
-    strategy: PhantomData<fn() -> W>,
+    pool: Invariant<W>,
 }
 
 impl<W: Wait> ClhNcc<W> {
@@ -44,15 +45,16 @@ impl<W: Wait> ClhNcc<W> {
         }
     }
 
-    #[inline]
-    fn acquire(&self) -> HeldAt {
-        self.tail.acquire::<W>(
+    #[cold]
+    #[inline(never)]
+    fn contend(&self) -> HeldFrom {
+        self.tail.contend::<W>(
+            Roll::of(self),
             |node| node.link.store(NO_NODE, Relaxed),
             |node, predecessor| self.wait_for(node, predecessor),
         )
     }
 
-    #[cold]
     fn wait_for(&self, node: NodeId, predecessor: Place) {
         node.flag.store(false, Relaxed);
         // AcqRel: pairs with the swap in `hand_over`, whichever comes first.
@@ -61,7 +63,7 @@ impl<W: Wait> ClhNcc<W> {
             wait::in_queue::<W, _>(&node.flag, Acquire, |granted| granted);
         }
         match predecessor {
-            Place::Node(node) => node.free(),
+            Place::Node(node) => Roll::discharge(&node),
             Place::Lock => self.request.store(NO_NODE, Relaxed),
         }
     }
@@ -70,11 +72,16 @@ impl<W: Wait> ClhNcc<W> {
     fn hand_over(&self, holder: Place) {
         // Release: this is the handover if the successor has yet to swap. Acquire: if it has, our
         // store must land after it cleared its flag. Both pair with the swap in `wait_for`.
-        if let Some(successor) = NodeId::from_bits(self.request(holder).swap(GRANTED, AcqRel)) {
+        if let Some(successor) = NodeId::from_bits::<W>(self.request(holder).swap(GRANTED, AcqRel))
+        {
+            if let Place::Lock = holder {
+                // A successor from any image can ask there.
+                Roll::of(self).expect(&successor);
+            }
             // Release: pairs with the wait in `wait_for`.
             wait::store::<W, _>(&successor.flag, true, Release);
         }
     }
 }
 
-tail_lock!(ClhNcc { request: AtomicU16::new(NO_NODE) });
+compact_lock!(ClhNcc { request: NO_NODE });

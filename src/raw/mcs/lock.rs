@@ -1,7 +1,7 @@
 use super::queue::Queue;
+use crate::raw::pool::{self, Node, NodeId};
 use crate::relax::{Spin, Wait};
 use crate::tables::McsNode;
-use crate::tables::pool::{self, NodeId};
 use lock_api::RawMutex;
 
 /// The MCS queue lock (Mellor-Crummey and Scott, ACM TOCS 1991).
@@ -25,9 +25,9 @@ pub struct Mcs<W = Spin> {
     pub(in crate::raw) queue: Queue<W>,
 }
 
-/// The pool node that the lock is held with, if any.
+/// The pool node that the lock is held with, if any. It is a pointer, so any image can use it.
 #[derive(Debug)]
-pub struct HeldWith(pub(in crate::raw) Option<NodeId>);
+pub struct HeldWith(pub(in crate::raw) Option<&'static Node>);
 
 impl<W: Wait> Mcs<W> {
     /// Runs `section` with the lock held, queueing on `node`.
@@ -72,7 +72,7 @@ unsafe impl<W: Wait> RawMutex for Mcs<W> {
 
     #[inline]
     fn lock(&self) -> HeldWith {
-        let node = pool::claim_or::<W>(|| self.queue.try_acquire());
+        let node = pool::claim_or::<W>(|| self.queue.try_acquire()).map(NodeId::node);
         if let Some(node) = node {
             // SAFETY: the node is static, and ours until `unlock` frees it.
             unsafe { self.queue.acquire(&node.mcs) }
@@ -109,6 +109,6 @@ impl<W: Wait> crate::raw::DetectsWaiters for Mcs<W> {
 
     #[inline]
     fn has_waiters(&self, HeldWith(node): &HeldWith) -> bool {
-        self.queue.has_waiters(node.map(|node| &node.node().mcs))
+        self.queue.has_waiters(node.map(|node| &node.mcs))
     }
 }

@@ -12,12 +12,14 @@
 //! Exclusion therefore rests on `locked` alone, and the other two only keep the order: each stays
 //! set until its waiter has the lock, and a newcomer that sees either one stands back.
 
+use crate::raw::clh::tail::{Place, Tail};
+use crate::raw::pool::{self, Invariant, NO_NODE, NodeId, Roll};
 use crate::raw::simple::flag::Flag;
 use crate::relax::{Spin, Wait};
-use crate::sync::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use crate::sync::{AtomicBool, AtomicU16, machine};
-use crate::tables::pool::{self, NO_NODE, NodeId};
+use crate::sync::AtomicBool;
+use crate::sync::Ordering::{Acquire, Relaxed, Release};
 use crate::wait::{self, Waiter, patience};
+use core::marker::PhantomData;
 use lock_api::{GuardSend, RawMutex};
 
 /// How many looks a newcomer gives the pending waiter to go in, so as to take its place.
@@ -45,13 +47,14 @@ const HANDOVER_LOOKS: u32 = patience(32);
 pub struct QSpin<W = Spin> {
     locked: Flag<W>,
     pending: AtomicBool,
-    tail: AtomicU16,
+    tail: Tail,
+    pool: Invariant<W>,
 }
 
 impl<W: Wait> QSpin<W> {
     #[inline]
     fn has_queue(&self) -> bool {
-        self.tail.load(Relaxed) != NO_NODE
+        self.tail.is_locked()
     }
 
     #[inline]
@@ -75,10 +78,11 @@ impl<W: Wait> QSpin<W> {
 
     fn become_pending(&self) -> bool {
         // With two CPUs, the other one is usually pending and about to go in. Waiting for that
-        // keeps both out of the queue.
+        // keeps both out of the queue. We have no place yet, so the strategy must not run: a slow
+        // hook would let any number of later callers pass.
         let vacant_or_queue = |pending: bool| !pending || self.has_queue();
         let Ok(seen) =
-            Waiter::<W>::new().briefly(&self.pending, Relaxed, HANDOVER_LOOKS, vacant_or_queue);
+            Waiter::<Spin>::new().briefly(&self.pending, Relaxed, HANDOVER_LOOKS, vacant_or_queue);
         seen.is_some() && !self.has_queue() && !self.pending.swap(true, Relaxed)
     }
 
@@ -89,8 +93,7 @@ impl<W: Wait> QSpin<W> {
     fn reach_head(&self, node: NodeId) {
         node.link.store(NO_NODE, Relaxed);
         node.flag.store(false, Relaxed);
-        // Release and Acquire pair with each other: a successor's link lands after the reset above.
-        if let Some(predecessor) = NodeId::from_bits(self.tail.swap(node.bits(), AcqRel)) {
+        if let Some(Place::Node(predecessor)) = self.tail.join::<W>(Roll::of(self), node) {
             // Release: pairs with `leave_queue`, whose signal must land after the reset above.
             wait::store::<W, _>(&predecessor.link, node.bits(), Release);
             // Relaxed: the signal carries no data. `go_in` does the acquiring.
@@ -100,14 +103,15 @@ impl<W: Wait> QSpin<W> {
 
     /// Called with the lock held: makes the next waiter the head, or empties the queue.
     fn leave_queue(&self, node: NodeId) {
-        if self.tail.compare_exchange(node.bits(), NO_NODE, Relaxed, Relaxed).is_err() {
-            // Acquire: pairs with the link in `reach_head`.
-            let link = wait::in_queue::<W, _>(&node.link, Acquire, |link| link != NO_NODE);
-            if let Some(successor) = NodeId::from_bits(link) {
-                wait::store::<W, _>(&successor.flag, true, Relaxed);
-            }
+        if self.tail.replace(Place::Node(node), None, Relaxed) {
+            return Roll::of(self).withdraw(&node);
         }
-        node.free();
+        // Acquire: pairs with the link in `reach_head`.
+        let link = wait::in_queue::<W, _>(&node.link, Acquire, |link| link != NO_NODE);
+        if let Some(successor) = NodeId::from_bits::<W>(link) {
+            wait::store::<W, _>(&successor.flag, true, Relaxed);
+        }
+        Roll::discharge(&node);
     }
 }
 
@@ -118,14 +122,14 @@ unsafe impl<W: Wait> RawMutex for QSpin<W> {
     const INIT: Self = Self {
         locked: Flag::new(),
         pending: AtomicBool::new(false),
-        tail: AtomicU16::new(NO_NODE),
+        tail: Tail::new(),
+        pool: PhantomData,
     };
 
     type Guard = GuardSend;
 
     #[inline]
     fn lock(&self) -> GuardSend {
-        machine::prefetch_for_write(self);
         if self.has_waiters() || !self.locked.take() {
             self.contend();
         }

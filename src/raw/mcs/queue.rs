@@ -10,6 +10,7 @@
 //! K42 points `tail` at the lock itself in the last state. A marker does the same job, and stays
 //! right when a lock is moved while held.
 
+use crate::raw::pool::{Invariant, foreign};
 use crate::relax::Wait;
 use crate::sync::AtomicPtr;
 use crate::sync::Ordering::{AcqRel, Acquire, Relaxed, Release};
@@ -29,13 +30,13 @@ impl McsNode {
     /// Comes before the write that tells anyone where to send the grant.
     #[inline]
     pub(in crate::raw) fn expect_grant(&self) {
-        self.waiting.store(true, Relaxed);
+        self.waiting.store(1, Relaxed);
     }
 
     #[inline]
     pub(in crate::raw) fn await_grant<W: Wait>(&self) {
         // Acquire: pairs with `grant`.
-        wait::in_queue::<W, _>(&self.waiting, Acquire, |waiting| !waiting);
+        wait::in_queue::<W, _>(&self.waiting, Acquire, |waiting| waiting == 0);
     }
 
     #[inline]
@@ -52,15 +53,18 @@ pub(in crate::raw) struct Queue<W> {
     pub(in crate::raw) tail: AtomicPtr<McsNode>,
     /// The successor of a holder that has no node; null otherwise.
     pub(in crate::raw) next: AtomicPtr<McsNode>,
-    strategy: PhantomData<fn() -> W>,
+    pool: Invariant<W>,
 }
+
+// No padding: see `whole`.
+static_assertions::assert_eq_size!(Queue<()>, [AtomicPtr<McsNode>; 2]);
 
 impl<W: Wait> Queue<W> {
     pub(in crate::raw) const fn new() -> Self {
         Self {
             tail: AtomicPtr::new(null_mut()),
             next: AtomicPtr::new(null_mut()),
-            strategy: PhantomData,
+            pool: PhantomData,
         }
     }
 
@@ -120,6 +124,10 @@ impl<W: Wait> Queue<W> {
     /// starts there, with `AcqRel` ordering.
     #[cold]
     pub(in crate::raw) unsafe fn wait_behind(&self, predecessor: *mut McsNode, node: &McsNode) {
+        if predecessor == node.as_ptr() {
+            // Only a forked process has another node at this address.
+            foreign::stop();
+        }
         node.expect_grant();
         // SAFETY: the caller took `predecessor` out of `tail`.
         unsafe { self.link(predecessor, node.as_ptr()) };
@@ -209,6 +217,6 @@ impl<W: Wait> Queue<W> {
         // SAFETY: a waiter's node stays until it sees this store, our last access to it.
         let waiting = unsafe { &(*successor).waiting };
         // Release: pairs with `await_grant`.
-        wait::store::<W, _>(waiting, false, Release);
+        wait::store::<W, _>(waiting, 0, Release);
     }
 }

@@ -14,6 +14,7 @@
 use super::sockets::{PerSocket, per_socket};
 use crate::config::Padded;
 use crate::raw::holding::Holding;
+use crate::raw::whole::Whole;
 use crate::raw::{DetectsWaiters, Mcs, ThreadOblivious, Ticket};
 use crate::sync::Ordering::Relaxed;
 use crate::sync::{AtomicBool, AtomicCount, Count};
@@ -81,6 +82,10 @@ pub struct Cohort<
     const SOCKETS: usize = 4,
     const HANDOVERS: u16 = 128,
 > {
+    parts: Whole<Parts<G, L, SOCKETS>>,
+}
+
+struct Parts<G: RawMutex, L, const SOCKETS: usize> {
     global: G,
     sockets: PerSocket<Socket<G, L>, SOCKETS>,
 }
@@ -126,14 +131,16 @@ unsafe impl<G: ThreadOblivious, L: DetectsWaiters, const SOCKETS: usize, const H
     RawMutex for Cohort<G, L, SOCKETS, HANDOVERS>
 {
     const INIT: Self = Self {
-        global: G::INIT,
-        sockets: per_socket!(Socket {
-            local: L::INIT,
-            arrivals: AtomicCount::new(0),
-            turn: Padded(Turn {
-                is_on: AtomicBool::new(false),
-                first: AtomicCount::new(0),
-                global: UnsafeCell::new(MaybeUninit::uninit()),
+        parts: Whole::new(Parts {
+            global: G::INIT,
+            sockets: per_socket!(Socket {
+                local: L::INIT,
+                arrivals: AtomicCount::new(0),
+                turn: Padded(Turn {
+                    is_on: AtomicBool::new(false),
+                    first: AtomicCount::new(0),
+                    global: UnsafeCell::new(MaybeUninit::uninit()),
+                }),
             }),
         }),
     };
@@ -142,13 +149,13 @@ unsafe impl<G: ThreadOblivious, L: DetectsWaiters, const SOCKETS: usize, const H
 
     #[inline]
     fn lock(&self) -> Self::Guard {
-        let socket = self.sockets.index::<L::Strategy>();
-        let Socket { local, arrivals, turn } = self.sockets.get(socket);
+        let socket = self.parts.sockets.index::<L::Strategy>();
+        let Socket { local, arrivals, turn } = self.parts.sockets.get(socket);
         let number = arrivals.fetch_add(1, Relaxed);
         // SAFETY: the guard is this lock's.
         let local = unsafe { Holding::new(local, local.lock()) };
         if !turn.is_on.load(Relaxed) {
-            let global = MaybeUninit::new(self.global.lock());
+            let global = MaybeUninit::new(self.parts.global.lock());
             // SAFETY: we hold the local lock.
             unsafe { turn.global.get().write(global) };
             turn.first.store(number, Relaxed);
@@ -160,23 +167,23 @@ unsafe impl<G: ThreadOblivious, L: DetectsWaiters, const SOCKETS: usize, const H
     /// Takes the global lock alone, so that a failure has no local lock to give back.
     #[inline]
     fn try_lock(&self) -> Option<Self::Guard> {
-        Some(HeldLevels(Levels::Global(self.global.try_lock()?)))
+        Some(HeldLevels(Levels::Global(self.parts.global.try_lock()?)))
     }
 
     #[inline]
     unsafe fn unlock(&self, HeldLevels(levels): Self::Guard) {
         let (socket, held, number) = match levels {
             // SAFETY: the caller holds the global lock with this guard.
-            Levels::Global(held) => return unsafe { self.global.unlock(held) },
+            Levels::Global(held) => return unsafe { self.parts.global.unlock(held) },
             Levels::Both { socket, local, number } => (socket, local, number),
         };
-        let Socket { local, turn, .. } = self.sockets.get(socket);
+        let Socket { local, turn, .. } = self.parts.sockets.get(socket);
         let in_bound = number.wrapping_sub(turn.first.load(Relaxed)) < Count::from(HANDOVERS);
         // Dropped last, also if releasing the local lock panics.
         let _global = (!(in_bound && local.has_waiters(&held))).then(|| {
             turn.is_on.store(false, Relaxed);
             // SAFETY: we hold the local lock, and the turn was on, so its guard is there.
-            unsafe { Holding::new(&self.global, turn.global.get().read().assume_init()) }
+            unsafe { Holding::new(&self.parts.global, turn.global.get().read().assume_init()) }
         });
         // SAFETY: the caller holds the local lock with this guard.
         unsafe { local.unlock(held) }
@@ -184,6 +191,6 @@ unsafe impl<G: ThreadOblivious, L: DetectsWaiters, const SOCKETS: usize, const H
 
     #[inline]
     fn is_locked(&self) -> bool {
-        self.global.is_locked()
+        self.parts.global.is_locked()
     }
 }

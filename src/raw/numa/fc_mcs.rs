@@ -15,11 +15,12 @@ use super::sockets::{PerSocket, per_socket};
 use crate::config::Padded;
 use crate::raw::Mcs;
 use crate::raw::mcs::lock::HeldWith;
+use crate::raw::pool::{self, NO_NODE, NodeId};
+use crate::raw::whole::Whole;
 use crate::relax::{Spin, Wait};
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
 use crate::sync::{AtomicCount, AtomicU16};
 use crate::tables::McsNode;
-use crate::tables::pool::{self, NO_NODE, NodeId};
 use crate::wait::{self, Address, Waiter};
 use core::ptr;
 use lock_api::RawMutex;
@@ -45,6 +46,10 @@ use lock_api::RawMutex;
 /// assert_eq!(*COUNT.lock(), 1);
 /// ```
 pub struct FcMcs<const SOCKETS: usize = 4, const PER_SOCKET: usize = 32, W = Spin> {
+    parts: Whole<Parts<SOCKETS, PER_SOCKET, W>>,
+}
+
+struct Parts<const SOCKETS: usize, const PER_SOCKET: usize, W> {
     global: Mcs<W>,
     sockets: PerSocket<Socket<PER_SOCKET>, SOCKETS>,
 }
@@ -52,7 +57,8 @@ pub struct FcMcs<const SOCKETS: usize = 4, const PER_SOCKET: usize = 32, W = Spi
 struct Socket<const PER_SOCKET: usize> {
     /// Odd while there is a combiner. Only the combiner takes requests.
     round: AtomicCount,
-    /// Only advice on where to look: a waiter that loses its entry enlists again next round.
+    /// Only advice on where to look: a waiter that loses its entry enlists again next round. So
+    /// another image's numbers do no harm here.
     list: Padded<[AtomicU16; PER_SOCKET]>,
 }
 
@@ -71,24 +77,25 @@ impl<const PER_SOCKET: usize> Socket<PER_SOCKET> {
     }
 
     /// Lists `node` unless it is listed, in an empty entry or else in that of a node with no request.
-    fn enlist(&self, node: NodeId, cpu: usize) {
+    fn enlist<W: Wait>(&self, node: NodeId, cpu: usize) {
         let (before, after) = self.list.split_at(cpu % PER_SOCKET);
         let entries = || after.iter().chain(before).map(|entry| (entry, entry.load(Relaxed)));
         let replace = |(entry, old): (&AtomicU16, u16)| {
             entry.compare_exchange(old, node.bits(), Relaxed, Relaxed).is_ok()
         };
-        let is_idle = |old| NodeId::from_bits(old).is_some_and(|old| !self.is_requested_by(old));
+        let is_idle =
+            |old| NodeId::from_hint::<W>(old).is_none_or(|old| !self.is_requested_by(old));
         _ = entries().any(|(_, listed)| listed == node.bits())
             || entries().filter(|&(_, old)| old == NO_NODE).any(replace)
             || entries().filter(|&(_, old)| is_idle(old)).any(replace);
     }
 
     /// Takes the combiner's own request and all listed ones, links them, and gives the last.
-    fn collect(&self, combiner: NodeId) -> NodeId {
+    fn collect<W: Wait>(&self, combiner: NodeId) -> NodeId {
         let mut last = combiner;
         last.mcs.prepare();
         for entry in self.list.iter() {
-            if let Some(node) = NodeId::from_bits(entry.load(Relaxed))
+            if let Some(node) = NodeId::from_hint::<W>(entry.load(Relaxed))
                 && self.is_requested_by(node)
             {
                 // Its owner follows this with the lock held, which is after we have held it.
@@ -103,7 +110,7 @@ impl<const PER_SOCKET: usize> Socket<PER_SOCKET> {
 impl<const SOCKETS: usize, const PER_SOCKET: usize, W: Wait> FcMcs<SOCKETS, PER_SOCKET, W> {
     #[cold]
     fn contend(&self) -> HeldWith {
-        let (socket, cpu) = (self.sockets.get(self.sockets.index::<W>()), W::cpu());
+        let (socket, cpu) = (self.parts.sockets.get(self.parts.sockets.index::<W>()), W::cpu());
         let node = pool::claim_or::<W>(|| self.try_lock().is_some());
         if let Some(node) = node {
             node.mcs.expect_grant();
@@ -113,7 +120,7 @@ impl<const SOCKETS: usize, const PER_SOCKET: usize, W: Wait> FcMcs<SOCKETS, PER_
                 node.mcs.await_grant::<W>();
             }
         }
-        HeldWith(node)
+        HeldWith(node.map(NodeId::node))
     }
 
     /// Gets `node` into a batch. `true` if it led the batch, and so has the lock.
@@ -131,7 +138,7 @@ impl<const SOCKETS: usize, const PER_SOCKET: usize, W: Wait> FcMcs<SOCKETS, PER_
             if !socket.is_requested_by(node) {
                 return false;
             }
-            socket.enlist(node, cpu);
+            socket.enlist::<W>(node, cpu);
             if !round.is_multiple_of(2) {
                 let Ok(()) = waiter.watch(&socket.round, round);
                 continue;
@@ -144,10 +151,10 @@ impl<const SOCKETS: usize, const PER_SOCKET: usize, W: Wait> FcMcs<SOCKETS, PER_
         // Still so, unless the counter went all the way round before the exchange.
         let leads = socket.is_requested_by(node);
         if leads {
-            let last = socket.collect(node);
+            let last = socket.collect::<W>(node);
             // SAFETY: the nodes are static and linked, and their owners keep them until they have
             // held the lock.
-            unsafe { self.global.queue.acquire_chain(&node.mcs, last.mcs.as_ptr()) };
+            unsafe { self.parts.global.queue.acquire_chain(&node.mcs, last.mcs.as_ptr()) };
         }
         // Release: pairs with the load above.
         wait::store::<W, _>(&socket.round, round.wrapping_add(2), Release);
@@ -163,14 +170,18 @@ unsafe impl<const SOCKETS: usize, const PER_SOCKET: usize, W: Wait> RawMutex
     for FcMcs<SOCKETS, PER_SOCKET, W>
 {
     const INIT: Self = {
-        assert!(PER_SOCKET > 0, "FcMcs needs room in its lists: make PER_SOCKET at least 1");
-        Self {
+        assert!(
+            PER_SOCKET > 0,
+            "localspin: FcMcs needs room in its lists: make PER_SOCKET at least 1"
+        );
+        let parts = Parts {
             global: Mcs::INIT,
             sockets: per_socket!(Socket {
                 round: AtomicCount::new(0),
                 list: Padded([const { AtomicU16::new(NO_NODE) }; PER_SOCKET]),
             }),
-        }
+        };
+        Self { parts: Whole::new(parts) }
     };
 
     type Guard = HeldWith;
@@ -188,17 +199,17 @@ unsafe impl<const SOCKETS: usize, const PER_SOCKET: usize, W: Wait> RawMutex
 
     #[inline]
     fn try_lock(&self) -> Option<HeldWith> {
-        self.global.try_lock()
+        self.parts.global.try_lock()
     }
 
     #[inline]
     unsafe fn unlock(&self, held: HeldWith) {
         // SAFETY: the caller holds the global queue's lock, with this node or none.
-        unsafe { self.global.unlock(held) }
+        unsafe { self.parts.global.unlock(held) }
     }
 
     #[inline]
     fn is_locked(&self) -> bool {
-        self.global.is_locked()
+        self.parts.global.is_locked()
     }
 }

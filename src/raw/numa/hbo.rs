@@ -1,4 +1,5 @@
 use crate::raw::Abortable;
+use crate::raw::holding::attempt_unless;
 use crate::relax::{Spin, Wait};
 use crate::sync::AtomicU8;
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
@@ -114,6 +115,10 @@ unsafe impl<W: Wait> RawMutex for Hbo<W> {
 // SAFETY: a waiter writes nothing until it has the lock, so it can leave at any point.
 unsafe impl<W: Wait> Abortable for Hbo<W> {
     fn lock_unless(&self, give_up: impl FnMut() -> bool) -> Option<GuardSend> {
-        self.acquire(Waiter::within(Unless(give_up))).is_ok().then(GuardSend::new)
+        let attempt = |give_up: &mut _| {
+            self.acquire(Waiter::within(Unless(give_up))).is_ok().then(GuardSend::new)
+        };
+        // SAFETY: the guard is this lock's.
+        unsafe { attempt_unless(self, give_up, attempt) }
     }
 }

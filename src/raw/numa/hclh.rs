@@ -16,10 +16,11 @@
 use super::sockets::{PerSocket, per_socket};
 use crate::raw::Clh;
 use crate::raw::clh::tail::{HeldAt, Place, Tail};
+use crate::raw::pool::{self, Binding, NodeId};
+use crate::raw::whole::Whole;
 use crate::relax::{Spin, Wait};
 use crate::sync::AtomicBool;
 use crate::sync::Ordering::Relaxed;
-use crate::tables::pool::{self, NodeId};
 use crate::wait;
 use lock_api::RawMutex;
 
@@ -46,12 +47,20 @@ const TAIL_WHEN_SPLICED: usize = 1;
 /// assert_eq!(*COUNT.lock(), 1);
 /// ```
 pub struct Hclh<const SOCKETS: usize = 4, W = Spin> {
+    parts: Whole<Parts<SOCKETS, W>>,
+}
+
+struct Parts<const SOCKETS: usize, W> {
+    /// Only its queue is used, with nodes that are on no roll.
     global: Clh<W>,
+    binding: Binding,
     sockets: PerSocket<Socket, SOCKETS>,
 }
 
 struct Socket {
     queue: Tail,
+    /// Its own, so that only masters read the global queue's cache line.
+    binding: Binding,
     /// A batch from this socket has yet to reach the lock. It only paces the masters.
     batch_waits: AtomicBool,
 }
@@ -61,11 +70,12 @@ impl<const SOCKETS: usize, W: Wait> Hclh<SOCKETS, W> {
     fn splice(&self, socket: &Socket, node: NodeId) {
         wait::in_queue::<W, _>(&socket.batch_waits, Relaxed, |waits| !waits);
         socket.batch_waits.store(true, Relaxed);
-        let last = socket.queue.detach().unwrap_or(node);
+        let last = socket.queue.detach::<W>().unwrap_or(node);
         // Its owner reads this with the lock held, which is after we have held it.
         last.word.store(TAIL_WHEN_SPLICED, Relaxed);
-        if let Some(predecessor) = self.global.tail.append(last) {
-            self.global.wait_for(predecessor);
+        self.parts.binding.bind::<W>();
+        if let Some(predecessor) = self.parts.global.tail.append::<W>(last) {
+            self.parts.global.wait_for(predecessor);
         }
         wait::store::<W, _>(&socket.batch_waits, false, Relaxed);
     }
@@ -77,46 +87,55 @@ basics!(Hclh<const SOCKETS>);
 // master releases nothing, so nobody in it can go in.
 unsafe impl<const SOCKETS: usize, W: Wait> RawMutex for Hclh<SOCKETS, W> {
     const INIT: Self = Self {
-        global: Clh::INIT,
-        sockets: per_socket!(Socket { queue: Tail::new(), batch_waits: AtomicBool::new(false) }),
+        parts: Whole::new(Parts {
+            global: Clh::INIT,
+            binding: Binding::new(),
+            sockets: per_socket!(Socket {
+                queue: Tail::new(),
+                binding: Binding::new(),
+                batch_waits: AtomicBool::new(false),
+            }),
+        }),
     };
 
     type Guard = HeldAt;
 
     #[inline]
     fn lock(&self) -> HeldAt {
-        let socket = self.sockets.get(self.sockets.index::<W>());
+        let socket = self.parts.sockets.get(self.parts.sockets.index::<W>());
         let Some(node) = pool::claim_or::<W>(|| self.try_lock().is_some()) else {
-            return HeldAt(Place::Lock);
+            return HeldAt::NODELESS;
         };
+        socket.binding.bind::<W>();
         Clh::<W>::prepare(&node);
         node.word.store(0, Relaxed);
-        match socket.queue.append(node) {
-            Some(predecessor) => self.global.wait_for(predecessor),
+        match socket.queue.append::<W>(node) {
+            Some(predecessor) => self.parts.global.wait_for(predecessor),
             None => self.splice(socket, node),
         }
-        HeldAt(Place::Node(node))
+        HeldAt::new(Place::Node(node))
     }
 
     #[inline]
     fn try_lock(&self) -> Option<HeldAt> {
-        self.global.try_lock()
+        self.parts.global.tail.try_acquire().then_some(HeldAt::NODELESS)
     }
 
     #[inline]
     unsafe fn unlock(&self, held: HeldAt) {
-        match held.0 {
-            // Inside a batch there is a successor, so the global tail can stay where it is cached.
-            Place::Node(node) if node.word.load(Relaxed) != TAIL_WHEN_SPLICED => {
-                self.global.hand_over(held.0);
-            }
-            // SAFETY: the caller holds the global queue's lock from this place.
-            _ => unsafe { self.global.unlock(held) },
+        let (global, holder) = (&self.parts.global, held.place::<W>());
+        // Inside a batch there is a successor, so the global tail can stay where it is cached.
+        let in_batch =
+            holder.node().is_some_and(|node| node.word.load(Relaxed) != TAIL_WHEN_SPLICED);
+        if in_batch || !global.tail.leave_if_last(holder) {
+            global.hand_over(holder);
+        } else if let Place::Node(node) = holder {
+            node.free();
         }
     }
 
     #[inline]
     fn is_locked(&self) -> bool {
-        self.global.is_locked()
+        self.parts.global.is_locked()
     }
 }

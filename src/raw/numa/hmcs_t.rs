@@ -2,10 +2,11 @@ use super::sockets::{PerSocket, per_socket};
 use crate::raw::abortable::entry::try_lock;
 use crate::raw::abortable::skip_queue::{Habits, Queue, Status, Turn};
 use crate::raw::clh::tail::{HeldAt, Place};
+use crate::raw::pool::{NO_NODE, NodeId};
+use crate::raw::whole::Whole;
 use crate::relax::{Spin, Wait};
 use crate::sync::AtomicU16;
 use crate::sync::Ordering::Relaxed;
-use crate::tables::pool::{NO_NODE, NodeId};
 use crate::wait::{Limit, Waiter};
 use core::mem;
 
@@ -36,8 +37,11 @@ use core::mem;
 /// assert!(lock.lock_unless(|| true).is_none());
 /// ```
 pub struct HmcsT<const SOCKETS: usize = 4, const HANDOVERS: u16 = 64, W = Spin> {
-    /// The root.
-    queue: Queue<W>,
+    parts: Whole<Parts<SOCKETS, W>>,
+}
+
+struct Parts<const SOCKETS: usize, W> {
+    root: Queue<W>,
     /// The place from which a socket holds the root. Only holders use it.
     root_place: AtomicU16,
     sockets: PerSocket<Socket<W>, SOCKETS>,
@@ -59,11 +63,8 @@ const ACQUIRE_PARENT: u8 = 0;
 #[derive(Debug)]
 pub struct HeldInSocket(Option<(usize, Turn)>);
 
-impl From<HeldAt> for HeldInSocket {
-    #[inline]
-    fn from(_root: HeldAt) -> Self {
-        Self(None)
-    }
+impl HeldInSocket {
+    const NODELESS: Self = Self(None);
 }
 
 // A waiter in a socket's queue.
@@ -83,7 +84,7 @@ struct Delegate<'a, W: Wait>(&'a Socket<W>, Place);
 
 impl<W: Wait> Habits<W> for Delegate<'_, W> {
     fn former_node(&self) -> Option<NodeId> {
-        NodeId::from_bits(self.0.at_root.load(Relaxed))
+        NodeId::from_bits::<W>(self.0.at_root.load(Relaxed))
     }
 
     fn idle<L: Limit>(
@@ -108,14 +109,14 @@ impl<W: Wait> Drop for Delegate<'_, W> {
 impl<const SOCKETS: usize, const HANDOVERS: u16, W: Wait> HmcsT<SOCKETS, HANDOVERS, W> {
     #[cold]
     fn contend<L: Limit>(&self, mut waiter: Waiter<W, L>) -> Result<HeldInSocket, L::Error> {
-        let index = self.sockets.index::<W>();
-        let socket = self.sockets.get(index);
+        let index = self.parts.sockets.index::<W>();
+        let socket = self.parts.sockets.get(index);
         let turn = socket.queue.acquire(self, &mut waiter)?;
         if turn.message == ACQUIRE_PARENT {
             let delegate = Delegate(socket, turn.place);
-            let root = self.queue.acquire(&delegate, &mut waiter)?;
+            let root = self.parts.root.acquire(&delegate, &mut waiter)?;
             mem::forget(delegate);
-            self.root_place.store(root.place.bits(), Relaxed);
+            self.parts.root_place.store(root.place.bits(), Relaxed);
         }
         Ok(HeldInSocket(Some((index, turn))))
     }
@@ -125,20 +126,21 @@ impl<const SOCKETS: usize, const HANDOVERS: u16, W: Wait> HmcsT<SOCKETS, HANDOVE
     #[inline]
     fn release(&self, HeldInSocket(local): HeldInSocket) {
         let Some((index, Turn { place, message: handovers })) = local else {
-            self.queue.release(Place::Lock, 0, |_| true);
+            self.parts.root.release(Place::Lock, 0, |_| true);
             return;
         };
         const { assert!(HANDOVERS <= u8::MAX as u16, "HmcsT's HANDOVERS must be at most 255") };
+        let place = HeldAt::new(place).place::<W>();
         let message = if u16::from(handovers) < HANDOVERS { handovers + 1 } else { ACQUIRE_PARENT };
-        let passed = self.sockets.get(index).queue.release(place, message, |_| true);
+        let passed = self.parts.sockets.get(index).queue.release(place, message, |_| true);
         if !passed || message == ACQUIRE_PARENT {
             self.release_root();
         }
     }
 
     fn release_root(&self) {
-        if let Some(place) = Place::from_bits(self.root_place.load(Relaxed)) {
-            self.queue.release(place, 0, |_| true);
+        if let Some(place) = Place::from_bits::<W>(self.parts.root_place.load(Relaxed)) {
+            self.parts.root.release(place, 0, |_| true);
         }
     }
 }
@@ -146,8 +148,12 @@ impl<const SOCKETS: usize, const HANDOVERS: u16, W: Wait> HmcsT<SOCKETS, HANDOVE
 basics!([const SOCKETS: usize, const HANDOVERS: u16, W: Wait] HmcsT[SOCKETS, HANDOVERS, W]);
 try_lock!(
     [const SOCKETS: usize, const HANDOVERS: u16, W: Wait] HmcsT[SOCKETS, HANDOVERS, W], HeldInSocket,
+    parts.root,
     {
-        root_place: AtomicU16::new(NO_NODE),
-        sockets: per_socket!(Socket { queue: Queue::new(), at_root: AtomicU16::new(NO_NODE) })
+        parts: Whole::new(Parts {
+            root: Queue::new(),
+            root_place: AtomicU16::new(NO_NODE),
+            sockets: per_socket!(Socket { queue: Queue::new(), at_root: AtomicU16::new(NO_NODE) }),
+        })
     }
 );

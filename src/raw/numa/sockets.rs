@@ -8,7 +8,7 @@ pub(super) struct PerSocket<T, const N: usize>([Padded<T>; N]);
 
 impl<T, const N: usize> PerSocket<T, N> {
     pub(super) const fn new(sockets: [Padded<T>; N]) -> Self {
-        assert!(N > 0, "a hierarchical lock needs a socket: make SOCKETS at least 1");
+        assert!(N > 0, "localspin: a hierarchical lock needs a socket: make SOCKETS at least 1");
         Self(sockets)
     }
 

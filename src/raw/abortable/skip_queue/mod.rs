@@ -21,10 +21,10 @@ mod status;
 pub(in crate::raw) use status::Status;
 
 use crate::raw::clh::tail::{Place, Tail};
+use crate::raw::pool::{self, Binding, Invariant, NO_NODE, NodeId};
 use crate::relax::Wait;
 use crate::sync::AtomicU16;
 use crate::sync::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use crate::tables::pool::{self, NO_NODE, NodeId};
 use crate::wait::{Address, Limit, Waiter};
 use core::marker::PhantomData;
 use core::mem;
@@ -74,8 +74,15 @@ pub(in crate::raw) struct Queue<W> {
     /// The link of [`Place::Lock`].
     link: AtomicU16,
     identity: Identity,
-    strategy: PhantomData<fn() -> W>,
+    binding: Binding,
+    pool: Invariant<W>,
 }
+
+// No padding: see `whole`.
+static_assertions::const_assert_eq!(
+    size_of::<Queue<()>>(),
+    2 * size_of::<Tail>() + size_of::<Identity>() + size_of::<Binding>()
+);
 
 /// A node in the queue, and the place that was before it when it joined.
 #[derive(Clone, Copy)]
@@ -86,8 +93,8 @@ struct Position {
 
 impl Position {
     /// An abandoned node's `word` has the other half of its position.
-    fn of_abandoned(node: NodeId) -> Self {
-        let behind = Place::from_bits(node.word.load(Relaxed) as u16).unwrap_or(Place::Lock);
+    fn of_abandoned<W: Wait>(node: NodeId) -> Self {
+        let behind = Place::from_bits::<W>(node.word.load(Relaxed) as u16).unwrap_or(Place::Lock);
         Self { node, behind }
     }
 }
@@ -98,7 +105,8 @@ impl<W: Wait> Queue<W> {
             tail: Tail::new(),
             link: AtomicU16::new(NO_NODE),
             identity: Identity::new(),
-            strategy: PhantomData,
+            binding: Binding::new(),
+            pool: PhantomData,
         }
     }
 
@@ -124,13 +132,13 @@ impl<W: Wait> Queue<W> {
         loop {
             // Both may run the user's code, so they come before there is a node to lose.
             let (word, usual_nodes) = (habits.first_word(), pool::search_order::<W>());
-            let Some(fresh) = self.tail.claim_or_acquire(waiter)? else {
+            let Some(fresh) = self.tail.claim_or_acquire(&self.binding, waiter)? else {
                 return Ok(Turn { place: Place::Lock, message: 0 });
             };
             // Our earlier attempts claimed nodes that the search for this one went past.
             let passed = usual_nodes.take_while(|&node| node != fresh);
             let resumed = self.identity.resume(habits.former_node().into_iter().chain(passed));
-            let position = if let Some(position) = resumed.map(Position::of_abandoned) {
+            let position = if let Some(position) = resumed.map(Position::of_abandoned::<W>) {
                 fresh.free();
                 position.node.word.store(word, Relaxed);
                 position
@@ -151,7 +159,7 @@ impl<W: Wait> Queue<W> {
         me.word.store(word, Relaxed);
         me.link.store(NO_NODE, Relaxed);
         me.status.store(Status::WAITING.0, Relaxed);
-        let predecessor = self.tail.append(me)?;
+        let predecessor = self.tail.append::<W>(me)?;
         // AcqRel: pairs with `detach`, whichever comes first.
         if self.link(predecessor).swap(me.bits(), AcqRel) == IMPATIENT {
             self.unlink(predecessor);
@@ -204,7 +212,7 @@ impl<W: Wait> Queue<W> {
     #[cold]
     fn abandon(&self, Position { node, behind }: Position) -> Option<Turn> {
         node.word.store(behind.bits().into(), Relaxed);
-        let abandoned = self.identity.abandoned();
+        let abandoned = self.identity.abandoned::<W>();
         let mut seen = Status::WAITING;
         while seen.is_undecided() {
             // Release: pairs with `dismiss` and `resume`, whose callers own the node next.
@@ -242,8 +250,7 @@ impl<W: Wait> Queue<W> {
                 return true;
             }
             place = Place::Node(next);
-            last_to_doubt = last_to_doubt.or_else(|| self.tail.last());
-            doubting &= last_to_doubt.is_some_and(|last| last.bits() != next.bits());
+            doubting &= *last_to_doubt.get_or_insert_with(|| self.tail.last()) != next.bits();
         }
         false
     }
@@ -266,7 +273,13 @@ impl<W: Wait> Queue<W> {
             next = link.compare_exchange(NO_NODE, IMPATIENT, Release, Acquire).err()?;
         }
         self.unlink(first);
-        NodeId::from_bits(next)
+        let next = NodeId::from_bits::<W>(next)?;
+        if let Place::Lock = first {
+            // A successor from any image or process can link itself there.
+            self.binding.bind::<W>();
+            next.expect_claimed();
+        }
+        Some(next)
     }
 
     /// Readies the lock's own link for its next use, before the lock is passed on.
@@ -296,9 +309,11 @@ impl<W> Drop for Queue<W> {
     #[inline]
     fn drop(&mut self) {
         let mut last = self.tail.last();
-        while let Some(Place::Node(node)) = last {
+        while ![NO_NODE, Place::LOCK].contains(&last) {
+            // SAFETY: a node joins the queue only after `bind`.
+            let node = unsafe { self.binding.node(last) };
             let abandoned = Status(node.status.load(Relaxed)).is_abandoned();
-            last = abandoned.then(|| Position::of_abandoned(node).behind);
+            last = if abandoned { node.word.load(Relaxed) as u16 } else { NO_NODE };
             node.free();
         }
     }

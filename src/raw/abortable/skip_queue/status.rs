@@ -1,19 +1,19 @@
 //! A node's status word, and how an abandoned node is matched to its queue.
 
-use crate::sync::AtomicUsize;
+use crate::raw::pool::{self, NodeId};
+use crate::relax::Wait;
 use crate::sync::Ordering::{Acquire, Relaxed};
-use crate::tables::pool::NodeId;
+use crate::sync::{AtomicCount, Count};
 
-/// A tag in the low three bits, and a number above them. The tags are odd, so no late write from a
-/// [`try_queue`](crate::raw::try_queue) changes one.
+/// A tag in the low two bits, and a number above them.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(in crate::raw) struct Status(pub(in crate::raw) usize);
 
-const TAG_BITS: u32 = 3;
-const UNDECIDED: usize = 1;
-const GRANTED: usize = 3;
-const SKIPPED: usize = 5;
-const ABANDONED: usize = 7;
+const TAG_BITS: u32 = 2;
+const UNDECIDED: usize = 0;
+const GRANTED: usize = 1;
+const SKIPPED: usize = 2;
+const ABANDONED: usize = 3;
 
 impl Status {
     pub(in crate::raw) const WAITING: Self = Self::new(UNDECIDED, 0);
@@ -53,45 +53,34 @@ impl Status {
     }
 }
 
-/// A number that no other queue has ever had, or 0 until a node is abandoned in this one.
+/// A number that no other queue in its pool has ever had, or 0 until a node is abandoned in this one.
 ///
 /// The papers use the lock's address. Here a lock may move while it has abandoned nodes, and another
 /// may take its address.
-pub(super) struct Identity(AtomicUsize);
+pub(super) struct Identity(AtomicCount);
 
 impl Identity {
     pub(super) const fn new() -> Self {
-        Self(AtomicUsize::new(0))
+        Self(AtomicCount::new(0))
     }
 
     /// The status of a node abandoned in this queue.
-    pub(super) fn abandoned(&self) -> Status {
+    pub(super) fn abandoned<W: Wait>(&self) -> Status {
         let mut number = self.0.load(Relaxed);
         if number == 0 {
-            let new = Self::unused_number();
+            let most = Count::try_from(usize::MAX >> TAG_BITS).unwrap_or(Count::MAX);
+            // Once the numbers run out, a queue's nodes are never resumed, only freed.
+            let new = pool::unused_queue_number::<W>(most).unwrap_or(0);
             number = self.0.compare_exchange(0, new, Relaxed, Relaxed).err().unwrap_or(new);
         }
-        Status::new(ABANDONED, number)
-    }
-
-    /// Gives 0 once the numbers run out. Such a queue's nodes are never resumed, only freed.
-    fn unused_number() -> usize {
-        static LAST: AtomicUsize = AtomicUsize::new(0);
-        let mut last = LAST.load(Relaxed);
-        while last < usize::MAX >> TAG_BITS {
-            match LAST.compare_exchange(last, last + 1, Relaxed, Relaxed) {
-                Ok(_) => return last + 1,
-                Err(now) => last = now,
-            }
-        }
-        0
+        Status::new(ABANDONED, number as usize)
     }
 
     /// Takes over the first of `nodes` that lies abandoned in this queue, and sets it waiting.
     #[inline]
     pub(super) fn resume(&self, mut nodes: impl Iterator<Item = NodeId>) -> Option<NodeId> {
         let number = Some(self.0.load(Relaxed)).filter(|&number| number != 0)?;
-        let abandoned = Status::new(ABANDONED, number).0;
+        let abandoned = Status::new(ABANDONED, number as usize).0;
         nodes.find(|node| {
             // The load leaves the lines that others spin on shared. Acquire: pairs with `abandon`.
             node.status.load(Relaxed) == abandoned
