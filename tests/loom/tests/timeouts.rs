@@ -32,20 +32,26 @@ enum Step {
 }
 use Step::{Lock, Quit, QuitOnCpu1, Release};
 
-/// Fails if a node is still claimed. An `Mcs` guard shows which node it got.
-fn assert_nodes_are_back(cpus: usize) {
-    for cpu in 1..cpus {
+/// Claims the first three nodes that each CPU from 1 finds free. An `Mcs` guard shows its node.
+fn claim_nodes(cpus: usize) -> Vec<String> {
+    let claim = |cpu| {
         set_thread_hint(cpu);
-        for id in 4 * cpu + 1..4 * cpu + 4 {
-            let guard = format!("{:?}", Mcs::<Spin>::new().lock());
-            assert!(guard.contains(&format!("({id})")), "node {id} was lost");
-        }
-    }
+        format!("{:?}", Mcs::<Spin>::new().lock())
+    };
+    (1..cpus).flat_map(|cpu| [cpu; 3]).map(claim).collect()
+}
+
+/// What [`claim_nodes`] gives in a fresh pool.
+fn fresh_nodes(cpus: usize) -> Vec<String> {
+    let (send, receive) = std::sync::mpsc::channel();
+    Model::preemptions(1).check(move || send.send(claim_nodes(cpus)).unwrap());
+    receive.recv().unwrap()
 }
 
 /// Runs one script on each thread. Every section must be ordered after the one before it.
 fn check<L: Subject>(preemptions: usize, scripts: &'static [&[Step]]) {
-    Model { preemptions, atomics: 56 }.check(move || {
+    let fresh = fresh_nodes(scripts.len());
+    Model { preemptions, atomics: 64 }.check(move || {
         // The others have stores that race by design, such as `McsTry`'s late ring of a bell.
         if ["ClhTry", "McsTp", "McsHandshake", "HmcsT"].iter().any(|l| type_name::<L>().contains(l))
         {
@@ -76,7 +82,7 @@ fn check<L: Subject>(preemptions: usize, scripts: &'static [&[Step]]) {
                 }
             });
         let (lock, _, data, sections) = &*shared;
-        assert_nodes_are_back(scripts.len());
+        assert_eq!(claim_nodes(scripts.len()), fresh, "a node was lost");
         assert!(lock.try_lock().is_some(), "the lock was left with nobody");
         assert_eq!(data.get(), sections.load(Relaxed));
     });
@@ -156,7 +162,8 @@ fn mcs_tp_skips_one_waiter_for_another() {
 
 #[test]
 fn a_dropped_lock_frees_a_node_that_changed_hands() {
-    Model { preemptions: 2, atomics: 56 }.check(|| {
+    let fresh = fresh_nodes(3);
+    Model { preemptions: 2, atomics: 56 }.check(move || {
         let lock: McsHandshake = McsHandshake::new();
         _ = lock.lock();
         set_thread_hint(2);
@@ -165,7 +172,7 @@ fn a_dropped_lock_frees_a_node_that_changed_hands() {
             set_thread_hint(1);
             assert!(lock.lock_unless(|| true).is_none());
         }));
-        assert_nodes_are_back(3);
+        assert_eq!(claim_nodes(3), fresh, "a node was lost");
     });
 }
 
