@@ -1,9 +1,10 @@
 //! `GenericRwLock<L, ()>` as a `lock_api` 0.4 raw reader-writer lock.
 //!
-//! Many readers cannot leave their guard values in one lock. So every mode's must be the same
-//! stateless `G`, which is made anew for each call that needs one.
+//! Many readers cannot leave their guard values in one lock. So each value must be one that can be made
+//! anew for the call that needs it: a stateless `G` for writers, and an [`Anonymous`] one for readers.
 
-use crate::raw::RecursiveRead;
+use crate::raw::{Patience, Reading, RecursiveRead, Sharded};
+use crate::relax::Wait;
 use crate::rwlock::GenericRwLock;
 use crate::rwlock::params::{Stateless, WaitsFor, WaitsToUpgrade};
 use core::mem::forget;
@@ -13,14 +14,54 @@ use lock_api::{
 };
 use lock_api_04 as old;
 
+/// The guard value of a reader of `L` that can do without one.
+///
+/// # Safety
+///
+/// Each method is a shared acquisition under [`RawRwLock`]'s contract. The default value can stand for
+/// that acquisition, and for one that comes from a downgrade or a recursive read.
+pub unsafe trait Anonymous<L: RawRwLock>: Default {
+    fn read<R: WaitsFor<L>>(lock: &L);
+
+    fn try_read(lock: &L) -> bool;
+}
+
+// SAFETY: any `G` is as good as another.
+unsafe impl<L: RawRwLock<SharedGuard = G>, G: Stateless> Anonymous<L> for G {
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    fn read<R: WaitsFor<L>>(lock: &L) {
+        R::read(lock);
+    }
+
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    fn try_read(lock: &L) -> bool {
+        lock.try_lock_shared().is_some()
+    }
+}
+
+// SAFETY: the default stands for any counted reader, and a downgrade makes a counted one.
+unsafe impl<const N: usize, W: Wait> Anonymous<Sharded<N, W>> for Reading {
+    #[inline]
+    fn read<R>(lock: &Sharded<N, W>) {
+        lock.count_in(Patience::Endless);
+    }
+
+    #[inline]
+    fn try_read(lock: &Sharded<N, W>) -> bool {
+        lock.count_in(Patience::None).is_some()
+    }
+}
+
 /// Methods that end or change an acquisition without waiting, and have one name in both versions.
 macro_rules! forward {
     ($($method:ident),*) => {$(
         #[inline]
         unsafe fn $method(&self) {
             // If this unwound it would unlock, and so might the caller's guard.
-            // SAFETY: the two versions have one contract, and any `G` is as good as the first.
-            no_unwind!(unsafe { self.raw().$method(G::default()) });
+            // SAFETY: the two versions have one contract, and the default stands for the caller's value.
+            no_unwind!(unsafe { self.raw().$method(Default::default()) });
         }
     )*};
 }
@@ -28,22 +69,22 @@ macro_rules! forward {
 // SAFETY: each method is `L`'s.
 unsafe impl<L, G: Stateless, R: WaitsFor<L>> old::RawRwLock for GenericRwLock<L, (), R>
 where
-    L: RawRwLock<SharedGuard = G, ExclusiveGuard = G>,
+    L: RawRwLock<SharedGuard: Anonymous<L>, ExclusiveGuard = G>,
 {
     const INIT: Self = Self::from_raw(L::INIT, ());
 
-    type GuardMarker = super::marker::Marker<L, G>;
+    type GuardMarker = super::marker::Marker<L, (L::SharedGuard, G)>;
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn lock_shared(&self) {
-        forget(no_unwind!(self.read()));
+        no_unwind!(L::SharedGuard::read::<R>(self.raw()));
     }
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_shared(&self) -> bool {
-        self.raw().try_lock_shared().is_some()
+        L::SharedGuard::try_read(self.raw())
     }
 
     #[inline]
@@ -74,7 +115,7 @@ where
 // SAFETY: each method is `L`'s.
 unsafe impl<L, G: Stateless, R: WaitsFor<L>> old::RawRwLockRecursive for GenericRwLock<L, (), R>
 where
-    L: RecursiveRead<SharedGuard = G, ExclusiveGuard = G>,
+    L: RecursiveRead<SharedGuard: Anonymous<L>, ExclusiveGuard = G>,
 {
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
@@ -92,7 +133,7 @@ where
 // SAFETY: each method is `L`'s.
 unsafe impl<L, G: Stateless, R: WaitsToUpgrade<L>> old::RawRwLockUpgrade for GenericRwLock<L, (), R>
 where
-    L: RawRwLockUpgrade<SharedGuard = G, ExclusiveGuard = G, UpgradableGuard = G>,
+    L: RawRwLockUpgrade<SharedGuard: Anonymous<L>, ExclusiveGuard = G, UpgradableGuard = G>,
 {
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
@@ -126,7 +167,7 @@ where
 // SAFETY: each method is `L`'s.
 unsafe impl<L, G: Stateless, R: WaitsFor<L>> old::RawRwLockDowngrade for GenericRwLock<L, (), R>
 where
-    L: RawRwLockDowngrade<SharedGuard = G, ExclusiveGuard = G>,
+    L: RawRwLockDowngrade<SharedGuard: Anonymous<L>, ExclusiveGuard = G>,
 {
     forward!(downgrade);
 }
@@ -135,7 +176,11 @@ where
 unsafe impl<L, G: Stateless, R: WaitsToUpgrade<L>> old::RawRwLockUpgradeDowngrade
     for GenericRwLock<L, (), R>
 where
-    L: RawRwLockUpgradeDowngrade<SharedGuard = G, ExclusiveGuard = G, UpgradableGuard = G>,
+    L: RawRwLockUpgradeDowngrade<
+            SharedGuard: Anonymous<L>,
+            ExclusiveGuard = G,
+            UpgradableGuard = G,
+        >,
 {
     forward!(downgrade_upgradable, downgrade_to_upgradable);
 }
@@ -143,7 +188,7 @@ where
 // SAFETY: each method is `L`'s.
 unsafe impl<L, G: Stateless, R: WaitsFor<L>> old::RawRwLockFair for GenericRwLock<L, (), R>
 where
-    L: RawRwLockFair<SharedGuard = G, ExclusiveGuard = G>,
+    L: RawRwLockFair<SharedGuard: Anonymous<L>, ExclusiveGuard = G>,
 {
     forward!(unlock_shared_fair, unlock_exclusive_fair);
 }
@@ -152,7 +197,7 @@ where
 unsafe impl<L, G: Stateless, R: WaitsToUpgrade<L>> old::RawRwLockUpgradeFair
     for GenericRwLock<L, (), R>
 where
-    L: RawRwLockUpgradeFair<SharedGuard = G, ExclusiveGuard = G, UpgradableGuard = G>,
+    L: RawRwLockUpgradeFair<SharedGuard: Anonymous<L>, ExclusiveGuard = G, UpgradableGuard = G>,
 {
     forward!(unlock_upgradable_fair);
 }

@@ -39,7 +39,7 @@ macro_rules! rw_basics {
         // SAFETY: these are the plain unlocks, which already serve the waiters in turn.
         unsafe impl<$(const $n: usize,)? W: Wait> lock_api::RawRwLockFair for $lock<$($n,)? W> {
             #[inline]
-            unsafe fn unlock_shared_fair(&self, guard: GuardSend) {
+            unsafe fn unlock_shared_fair(&self, guard: Self::SharedGuard) {
                 // SAFETY: the two methods have one contract.
                 unsafe { self.unlock_shared(guard) }
             }

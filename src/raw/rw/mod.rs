@@ -17,3 +17,5 @@ pub use phase_fair::PhaseFair;
 pub use readers_first::ReadersFirst;
 pub use recursive::RecursiveRead;
 pub use sharded::Sharded;
+#[cfg(feature = "lock_api")]
+pub(crate) use sharded::{Patience, Reading};

@@ -102,15 +102,15 @@ impl<W: Wait> ReadersFirst<W> {
     fn read_past<V: Wait>(&self, obstacles: usize) -> GuardSend {
         let mut waiter = Waiter::<V>::new();
         while let Err(mut seen) = self.become_reader(obstacles) {
-            // A waiter that went on counting itself in would keep writers out. One that only loaded
-            // the word would have to fetch its cache line a second time to go in.
-            while seen & obstacles != 0 {
-                let Ok(()) = waiter.back_off(&self.state, seen, 1);
-                // Acquire: pairs with `trade`.
-                match self.state.compare_exchange(0, READER, Acquire, Relaxed) {
-                    Ok(_) => return GuardSend::new(),
-                    Err(now) => seen = now,
+            // Trying again at once fetches the cache line only once. But each attempt is counted for
+            // a moment, which would keep an upgrader out, and would wake a sleeper.
+            if V::BLOCKS || seen & UPGRADABLE != 0 {
+                while seen & obstacles != 0 {
+                    let Ok(()) = waiter.watch(&self.state, seen);
+                    seen = self.state.load(Relaxed);
                 }
+            } else {
+                let Ok(()) = waiter.back_off(&self.state, seen, 1);
             }
         }
         GuardSend::new()

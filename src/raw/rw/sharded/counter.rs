@@ -1,20 +1,20 @@
-//! One shard's word: a signed count of readers above two bits of flags.
+//! A shard's counter: a signed count of readers above two bits of flags.
 
 use crate::sync::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use crate::sync::{AtomicCount, Count};
 
-/// The lowest flag. A shard never has the other, so that its flags can be compared with the gate's.
+/// The lowest flag. A counter never has the other, so that its flags can be compared with the gate's.
 pub(super) const PHASE: Count = 1;
 const READER: Count = 4;
 
-pub(super) struct Shard(AtomicCount);
+pub(super) struct Counter(AtomicCount);
 
-impl Shard {
+impl Counter {
     pub(super) const fn new() -> Self {
         Self(AtomicCount::new(0))
     }
 
-    /// What the shard held a moment ago. This orders nothing.
+    /// What it held a moment ago. This orders nothing.
     #[inline]
     pub(super) fn peek(&self) -> Tally {
         Tally(self.0.load(Relaxed))
@@ -40,7 +40,7 @@ impl Shard {
     }
 }
 
-/// What was found in a shard.
+/// What was found in a counter.
 #[derive(Clone, Copy)]
 pub(super) struct Tally(Count);
 
