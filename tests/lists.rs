@@ -20,6 +20,7 @@ macro_rules! for_each_lock {
         $each!(mcs, localspin::raw::Mcs<$w>, fifo, aborts);
         $each!(mcs_swap, localspin::raw::McsSwap<$w>, unordered, aborts);
         $each!(clh, localspin::raw::Clh<$w>, fifo, aborts);
+        $each!(clh_swap, localspin::raw::ClhSwap<$w>, fifo, aborts);
         $each!(clh_ncc, localspin::raw::ClhNcc<$w>, fifo, aborts);
         $each!(k42, localspin::raw::K42<$w>, fifo, aborts);
         $each!(k42_swap, localspin::raw::K42Swap<$w>, fifo, aborts);
