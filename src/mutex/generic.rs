@@ -2,7 +2,7 @@ use super::guard::GenericMutexGuard;
 use super::kept::Kept;
 use super::params::{Own, WaitsFor};
 use crate::diagnostics::new_mutex;
-use crate::raw::{Abortable, Mcs, McsNode};
+use crate::raw::{Abortable, ClhNode, ClhSwap, Mcs, McsNode};
 use crate::relax::Wait;
 use core::cell::UnsafeCell;
 use core::marker::PhantomData;
@@ -243,6 +243,26 @@ impl<W: Wait, T: ?Sized> GenericMutex<Mcs<W>, T> {
     /// ```
     #[inline]
     pub fn with_node<U>(&self, node: &mut McsNode, section: impl FnOnce(&mut T) -> U) -> U {
+        // SAFETY: the lock is held for the whole call, and the borrow cannot outlive the call.
+        self.raw().with_node(node, || section(unsafe { &mut *self.as_mut_ptr() }))
+    }
+}
+
+impl<W: Wait, T: ?Sized> GenericMutex<ClhSwap<W>, T> {
+    /// Runs `section` on the value with the lock held, queueing on `node`: see
+    /// [`ClhSwap::with_node`].
+    ///
+    /// ```
+    /// use localspin::mutex::GenericMutex;
+    /// use localspin::raw::{ClhNode, ClhSwap};
+    ///
+    /// static COUNT: GenericMutex<ClhSwap, u32> = GenericMutex::new(0);
+    /// let mut node = ClhNode::new();
+    /// COUNT.with_node(&mut node, |count| *count += 1);
+    /// assert_eq!(COUNT.with_node(&mut node, |count| *count), 1);
+    /// ```
+    #[inline]
+    pub fn with_node<U>(&self, node: &mut ClhNode<W>, section: impl FnOnce(&mut T) -> U) -> U {
         // SAFETY: the lock is held for the whole call, and the borrow cannot outlive the call.
         self.raw().with_node(node, || section(unsafe { &mut *self.as_mut_ptr() }))
     }

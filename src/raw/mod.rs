@@ -1,9 +1,12 @@
-//! The lock algorithms, each a [`lock_api::RawMutex`].
+//! The lock algorithms. Each is a raw lock, which holds no data, under the traits of [`lock_api`] 0.5.
 //!
-//! None needs a heap or a set-up call:
+//! Put one round a value with [`GenericMutex`](crate::mutex::GenericMutex) or
+//! [`GenericRwLock`](crate::rwlock::GenericRwLock). None needs a heap or a set-up call:
 //!
 //! ```
-//! static COUNT: lock_api::Mutex<localspin::raw::QSpin, u64> = lock_api::Mutex::new(0);
+//! use localspin::{mutex::GenericMutex, raw::QSpin};
+//!
+//! static COUNT: GenericMutex<QSpin, u64> = GenericMutex::new(0);
 //!
 //! *COUNT.lock() += 1;
 //! assert_eq!(*COUNT.lock(), 1);
@@ -14,13 +17,17 @@
 //!
 //! # Queue nodes
 //!
-//! Locks whose pages mention the pool take their queue nodes from one static array, with four
-//! nodes for each CPU. A program that uses none of them does not link it. It has room for 256 CPUs
-//! (64 KiB of zeroed memory), or for 4 on a microcontroller (384 bytes). To change that, set
-//! `LOCALSPIN_CPUS` when building, for example under `[env]` in `.cargo/config.toml`.
+//! A waiter in a queue lock spins on a small record of its own, called a node. Locks whose pages
+//! mention the pool take their nodes from one static array, with four for each CPU. A program that
+//! uses none of them does not link it. It has room for 256 CPUs (64 KiB of zeroed memory), or for 4 on
+//! a microcontroller (512 bytes). To change that, set `LOCALSPIN_CPUS` when building, for example
+//! under `[env]` in `.cargo/config.toml`.
 //!
 //! A waiter that finds the pool empty waits outside the queue, until a node or the lock is free.
 //! It loses its place in the order and nothing else.
+//!
+//! A kernel can supply the nodes itself, with [`Tables`](crate::kernel::Tables). Two separately linked
+//! images that share a lock should do so; each lock's page says what happens otherwise.
 
 #[macro_use]
 mod basics;
