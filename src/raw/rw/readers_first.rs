@@ -110,7 +110,7 @@ impl<W: Wait> ReadersFirst<W> {
                     seen = self.state.load(Relaxed);
                 }
             } else {
-                let Ok(()) = waiter.back_off(&self.state, seen, 1);
+                let Ok(()) = waiter.poll(1);
             }
         }
         GuardSend::new()
