@@ -258,11 +258,12 @@ impl<W: Wait, T: ?Sized> GenericMutex<ClhSwap<W>, T> {
     ///
     /// static COUNT: GenericMutex<ClhSwap, u32> = GenericMutex::new(0);
     /// let mut node = ClhNode::new();
-    /// COUNT.with_node(&mut node, |count| *count += 1);
-    /// assert_eq!(COUNT.with_node(&mut node, |count| *count), 1);
+    /// COUNT.with_clh_node(&mut node, |count| *count += 1);
+    /// assert_eq!(COUNT.with_clh_node(&mut node, |count| *count), 1);
     /// ```
+    // A second `with_node` would make the path `GenericMutex::with_node` ambiguous.
     #[inline]
-    pub fn with_node<U>(&self, node: &mut ClhNode<W>, section: impl FnOnce(&mut T) -> U) -> U {
+    pub fn with_clh_node<U>(&self, node: &mut ClhNode<W>, section: impl FnOnce(&mut T) -> U) -> U {
         // SAFETY: the lock is held for the whole call, and the borrow cannot outlive the call.
         self.raw().with_node(node, || section(unsafe { &mut *self.as_mut_ptr() }))
     }
