@@ -1,5 +1,8 @@
 //! One suite over the raw reader-writer locks, then what each promises alone.
 
+#[path = "../readers/unseen.rs"]
+mod unseen;
+
 use crate::common::{Eager, Host, breathe, wait_for, watchdog};
 use crate::panic_message;
 use localspin::raw::ReadersFirst;
@@ -137,6 +140,12 @@ macro_rules! suite {
 }
 
 for_each_rwlock!(suite, W);
+
+#[test]
+fn control_a_reader_that_the_writer_misses_is_caught() {
+    type Broken = unseen::Unseen<localspin::raw::Sharded<2, Host>>;
+    assert!(panic_message(failed_attempts_leave_no_trace::<Broken>).contains("unwrap_err"));
+}
 
 /// Starts `waiter`, and returns once it has begun to wait.
 fn queue<'scope>(scope: &'scope Scope<'scope, '_>, waiter: impl FnOnce() + Send + 'scope) {

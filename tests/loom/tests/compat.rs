@@ -3,13 +3,13 @@
 extern crate localspin_loom as localspin;
 
 mod common;
+mod scripts;
 
 use common::{Data, threads};
 use localspin::relax::{Park, Scheduler, SpinThenBlock};
 use localspin::rwlock::GenericRwLock;
 use localspin::two_party::Side;
 use localspin_model::{AtomicU8, Model, free, set_thread_hint, spin, thread_hint};
-use lock_api::RawRwLockUpgradeDowngrade;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
@@ -48,73 +48,7 @@ type Block = SpinThenBlock<Sleepers>;
 
 mod rwlock {
     use super::*;
-    use Step::*;
-
-    trait Subject: RawRwLockUpgradeDowngrade + Send + Sync + 'static {}
-    impl<L: RawRwLockUpgradeDowngrade + Send + Sync + 'static> Subject for L {}
-
-    #[derive(Clone, Copy)]
-    enum Step {
-        Read,
-        Write,
-        TryRead,
-        TryWrite,
-        /// Reads as the upgradable reader, then as a plain one.
-        Look,
-        Upgrade,
-        TryUpgrade,
-        /// Writes, then reads.
-        Downgrade,
-        /// Writes, steps down to upgradable, and writes again.
-        WriteTwice,
-    }
-
-    /// Runs one script on each thread. loom checks that each write is ordered with every access.
-    fn check<L: Subject>(model: Model, scripts: &'static [&[Step]]) {
-        model.check(move || {
-            // The standard library's atomic is invisible to loom.
-            let shared = (GenericRwLock::<L, _>::new(Data::default()), AtomicUsize::new(0));
-            let shared = threads(scripts.len(), shared, move |(lock, writes), thread| {
-                let read = |data: &Data| assert_eq!(data.get(), writes.load(Relaxed));
-                let write = |data: &Data| {
-                    data.bump();
-                    writes.fetch_add(1, Relaxed);
-                };
-                for step in scripts[thread] {
-                    match step {
-                        Read => read(&lock.read()),
-                        Write => write(&lock.write()),
-                        TryRead => _ = lock.try_read().map(|data| read(&data)),
-                        TryWrite => _ = lock.try_write().map(|data| write(&data)),
-                        Look => {
-                            let data = lock.upgradeable_read();
-                            read(&data);
-                            read(&data.downgrade());
-                        }
-                        Upgrade => write(&lock.upgradeable_read().upgrade()),
-                        TryUpgrade => match lock.try_upgradeable_read().map(|d| d.try_upgrade()) {
-                            Some(Ok(data)) => write(&data),
-                            Some(Err(data)) => read(&data),
-                            None => {}
-                        },
-                        Downgrade => {
-                            let data = lock.write();
-                            write(&data);
-                            read(&data.downgrade());
-                        }
-                        WriteTwice => {
-                            let data = lock.write();
-                            write(&data);
-                            write(&data.downgrade_to_upgradeable().upgrade());
-                        }
-                    }
-                }
-            });
-            let (lock, writes) = &*shared;
-            assert!(!lock.raw().is_locked());
-            assert_eq!(lock.try_write().expect("the lock is free").get(), writes.load(Relaxed));
-        });
-    }
+    use crate::scripts::{Step::*, Subject, check};
 
     /// The last holder frees the lock while the one before may still be inside its unlock.
     fn freed_after_handover<L: Subject>(first_writes: bool, last_writes: bool) {

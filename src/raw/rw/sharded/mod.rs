@@ -27,6 +27,8 @@
 
 mod counter;
 mod slot;
+#[cfg(test)]
+mod tests;
 
 use super::basics::{queue_for_claim, rw_basics, too_many_readers};
 use super::draining::Draining;
