@@ -287,3 +287,15 @@ impl<L: RawRwLock, T, R> From<T> for GenericRwLock<L, T, R> {
         Self::new(value)
     }
 }
+
+/// A debug build makes four copies of the value on the stack, as with `spin`. This is a doctest
+/// because those are not optimised.
+///
+/// ```
+/// const BYTES: usize = 1 << 20;
+/// let thread = std::thread::Builder::new().stack_size(4 * BYTES + BYTES / 2);
+/// let boxed = thread.spawn(|| Box::new(localspin::RwLock::new([1_u8; BYTES])));
+/// assert_eq!(boxed.unwrap().join().unwrap().read()[BYTES - 1], 1);
+/// ```
+#[cfg(doctest)]
+struct StackCopies;
