@@ -109,6 +109,7 @@ macro_rules! for_each_rwlock {
     ($each:ident, $w:ty) => {
         $each!(readers_first, localspin::raw::ReadersFirst<$w>);
         $each!(phase_fair, localspin::raw::PhaseFair<$w>);
+        $each!(sharded, localspin::raw::Sharded<2, $w>);
     };
 }
 
