@@ -2,20 +2,32 @@ use super::yielding::SPINS;
 use super::{Park, Spin, SpinThenYield, Wait, parked};
 use crate::sync::Ordering::Relaxed;
 use crate::sync::Word;
-use crate::wait::{Address, Horizon, Pace, Strategy};
 use crate::tables::Tables;
+use crate::wait::{Address, Horizon, Pace, Shield, Strategy};
 use core::marker::PhantomData;
 use core::panic::Location;
 
 /// Spins for 64 pauses, then sleeps through the hooks `P` until the awaited word is written.
 ///
-/// It adds nothing to a lock's size and uses no heap: sleepers are listed, on their own stacks, in
+/// It adds nothing to a lock's size and uses no heap: sleepers are queued, on their own stacks, in
 /// a static table. Each release pays a full fence to look there. A wait with a deadline, or for one
-/// of several words, yields instead of sleeping.
+/// of several words, yields instead of sleeping. The locks in [`sleep`](crate::sleep) need no table
+/// or fence, and sleep through their timeouts.
+///
+/// The table has room for three words with sleepers for each CPU. A word that finds no room shares
+/// a queue with others, whose sleepers its releases then wake for nothing.
 ///
 /// `W` does the spinning. Name a [`Kernel`](crate::kernel::Kernel) there to keep its hook and CPU
 /// numbers. Not for interrupt handlers or [`Masked`](crate::irq::Masked) locks, which must keep
 /// their CPU. [`Park`] shows how to write the hooks.
+///
+/// # A lock that two images share
+///
+/// Each linked copy of this crate has its own default table, so a release in one does not find a
+/// sleeper in the other. Give both a `W` with the same [`TABLES`](crate::kernel::Kernel::TABLES).
+/// Without that the lock still works, slowly, if `P` has a [timed park](Park::PARK_TIMEOUT): a
+/// sleeper looks at its word again after 16 ms, and then at doubling intervals of up to a second.
+/// **With neither, the sleeper hangs**, and nothing can detect it.
 ///
 /// ```
 /// # #[cfg(feature = "std")] {
@@ -32,6 +44,8 @@ pub struct SpinThenBlock<P, W = Spin>(PhantomData<fn() -> (P, W)>);
 
 impl<P: Park, W: Wait> Strategy for SpinThenBlock<P, W> {
     const YIELD: Option<fn()> = Some(P::yield_now);
+    const BLOCKS: bool = true;
+    const SHIELD: Shield = W::SHIELD;
     const TABLES: Option<Tables> = W::TABLES;
     const BEFORE_SLEEP: fn(&'static Location<'static>) = W::BEFORE_SLEEP;
 
@@ -42,17 +56,20 @@ impl<P: Park, W: Wait> Strategy for SpinThenBlock<P, W> {
 
     #[inline]
     fn idle<A: Word>(word: &A, seen: A::Value, pace: Pace, spent: u32) {
+        if spent == 0 || spent >= SPINS {
+            W::BEFORE_SLEEP(Location::caller());
+        }
         if spent < SPINS {
             // Bounded: if nothing changes, the waiter goes on to sleep.
             W::pause(pace.units(), Horizon::Bounded, spent);
         } else {
-            parked::sleep::<P>(Address::of(word), || word.read(Relaxed) == seen);
+            parked::sleep::<P, W>(Address::of(word), || word.read(Relaxed) == seen);
         }
     }
 
     #[inline]
     fn wake(word: Address) {
-        parked::wake(word);
+        parked::wake::<W>(word);
     }
 
     #[inline]

@@ -4,18 +4,22 @@
 //! the architecture's own wait instructions.
 
 mod scheduler;
+#[cfg(feature = "std")]
+mod std_scheduler;
 mod yielding;
 
 with_cas! {
     mod block;
     mod parked;
+    pub(crate) mod waiting;
 
+    pub(crate) use {scheduler::Rest, yielding::SPINS};
     pub use block::SpinThenBlock;
 }
 
-#[cfg(feature = "std")]
-pub use scheduler::StdScheduler;
 pub use scheduler::{Park, Scheduler};
+#[cfg(feature = "std")]
+pub use std_scheduler::StdScheduler;
 pub use yielding::SpinThenYield;
 
 use crate::sync::machine;
@@ -25,9 +29,9 @@ pub use crate::wait::{RelaxStrategy, Wait};
 /// The default: `wfe` on the watched word on aarch64, the CPU's pause hint elsewhere.
 ///
 /// ```
-/// use localspin::{Spin, raw::Ttas};
+/// use localspin::{Spin, mutex::GenericMutex, raw::Ttas};
 ///
-/// let lock: lock_api::Mutex<Ttas<Spin>, u8> = lock_api::Mutex::<Ttas, _>::new(0);
+/// let lock: GenericMutex<Ttas<Spin>, u8> = GenericMutex::<Ttas, _>::new(0);
 /// assert!(!lock.is_locked());
 /// ```
 #[derive(Debug)]
@@ -45,7 +49,7 @@ impl RelaxStrategy for Spin {
 /// Gives the rest of the time slice to the operating system at every look.
 ///
 /// ```
-/// let lock = lock_api::Mutex::<localspin::raw::Mcs<localspin::Yield>, _>::new(1);
+/// let lock = localspin::mutex::GenericMutex::<localspin::raw::Mcs<localspin::Yield>, _>::new(1);
 /// assert_eq!(*lock.lock(), 1);
 /// ```
 #[cfg(feature = "std")]
@@ -63,7 +67,7 @@ impl RelaxStrategy for Yield {
 /// Looks again at once, with no hint to the CPU except while a lock backs off.
 ///
 /// ```
-/// let lock = lock_api::Mutex::<localspin::raw::Ttas<localspin::relax::Loop>, _>::new(1);
+/// let lock = localspin::mutex::GenericMutex::<localspin::raw::Ttas<localspin::relax::Loop>, _>::new(1);
 /// assert_eq!(*lock.lock(), 1);
 /// ```
 #[derive(Debug)]

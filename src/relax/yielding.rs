@@ -1,14 +1,14 @@
 use super::{Scheduler, Spin, Wait};
 use crate::sync::Word;
 use crate::tables::Tables;
-use crate::wait::{Address, Horizon, Pace, Strategy, patience};
+use crate::wait::{Address, Horizon, Pace, Shield, Strategy, patience};
 use core::marker::PhantomData;
 use core::panic::Location;
 
 /// How many pauses a waiter spins for before it turns to the scheduler: about what a switch of
 /// threads costs, so that neither choice can be much more than twice as dear as the other (Karlin,
 /// Li, Manasse and Owicki, SOSP 1991).
-pub(super) const SPINS: u32 = patience(64);
+pub(crate) const SPINS: u32 = patience(64);
 
 /// Spins for 64 pauses, then yields to the scheduler `S` between looks.
 ///
@@ -31,6 +31,7 @@ pub struct SpinThenYield<S, W = Spin>(PhantomData<fn() -> (S, W)>);
 
 impl<S: Scheduler, W: Wait> Strategy for SpinThenYield<S, W> {
     const YIELD: Option<fn()> = Some(S::yield_now);
+    const SHIELD: Shield = W::SHIELD;
     const TABLES: Option<Tables> = W::TABLES;
     const BEFORE_SLEEP: fn(&'static Location<'static>) = W::BEFORE_SLEEP;
 

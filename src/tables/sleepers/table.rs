@@ -1,0 +1,168 @@
+//! The table that lends a queue to a word.
+//!
+//! An entry is bound to the address of the word that its sleepers wait on. No two words share an
+//! entry, so nothing that a waker does, or is stopped while doing, concerns another word's sleepers.
+//! Only when all the entries that a word may use are taken does it share an overflow queue with
+//! others. No address is ever dereferenced.
+
+use super::{Broadcasts, Queue};
+use crate::config::{CPUS, Padded};
+use crate::sync::Ordering::{Acquire, Relaxed, Release};
+use crate::sync::{AtomicUsize, machine};
+use crate::tables::Tables;
+
+/// How many shares a word looks through for an entry, starting with its home.
+const REACH: usize = 4;
+
+/// In `Entry::users`, while the first user writes the address.
+const BINDING: usize = usize::MAX;
+
+static DEFAULT: [Padded<Share>; CPUS] = [const { Padded(Share::new()) }; CPUS];
+
+/// One CPU's part, in a [`CpuTable`](crate::tables::CpuTable). Words are spread over all of them.
+#[repr(C)]
+pub(crate) struct Share {
+    /// How many sleep on words whose home this is. It is all that most releases read.
+    sleepers: AtomicUsize,
+    overflow: Queue<Broadcasts>,
+    entries: [Entry; 3],
+}
+
+impl Share {
+    pub(crate) const fn new() -> Self {
+        Self {
+            sleepers: AtomicUsize::new(0),
+            overflow: Queue::new(Broadcasts::new()),
+            entries: [const {
+                Entry {
+                    address: AtomicUsize::new(0),
+                    users: AtomicUsize::new(0),
+                    queue: Queue::new(Broadcasts::new()),
+                }
+            }; 3],
+        }
+    }
+}
+
+#[repr(C)]
+struct Entry {
+    /// It does not change while there are users.
+    address: AtomicUsize,
+    /// The sleepers and wakers that are using the queue.
+    users: AtomicUsize,
+    queue: Queue<Broadcasts>,
+}
+
+/// One user of an entry.
+struct User(&'static Entry);
+
+impl Entry {
+    /// Becomes a user, if the entry is bound to `address`.
+    fn join(&'static self, address: usize) -> Option<User> {
+        if self.address.load(Relaxed) != address {
+            return None;
+        }
+        let mut users = self.users.load(Relaxed);
+        // Not a wait: it goes round only when another user has come or gone.
+        while users != 0 && users != BINDING {
+            // Acquire: pairs with `bind`.
+            match self.users.compare_exchange(users, users + 1, Acquire, Relaxed) {
+                Ok(_) => return Some(User(self)).filter(|_| self.address.load(Relaxed) == address),
+                Err(now) => users = now,
+            }
+        }
+        None
+    }
+
+    /// Becomes the first user, if there are none.
+    fn bind(&'static self, address: usize) -> Option<User> {
+        // Acquire: pairs with the drop of the last user, so that this address is the later one.
+        self.users.compare_exchange(0, BINDING, Acquire, Relaxed).ok()?;
+        self.address.store(address, Relaxed);
+        // Release: pairs with `join`.
+        self.users.swap(1, Release);
+        Some(User(self))
+    }
+}
+
+impl Drop for User {
+    fn drop(&mut self) {
+        // Release: pairs with `bind`.
+        self.0.users.fetch_sub(1, Release);
+    }
+}
+
+/// All the shares. Make it in a constant, so that only the kind in use is linked.
+#[derive(Clone, Copy)]
+pub(crate) enum Table {
+    Default(&'static [Padded<Share>; CPUS]),
+    Kernel(Tables),
+}
+
+impl Table {
+    pub(crate) const fn of(tables: Option<Tables>) -> Self {
+        match tables {
+            Some(tables) => Self::Kernel(tables),
+            None => Self::Default(&DEFAULT),
+        }
+    }
+
+    #[inline]
+    fn len(self) -> usize {
+        match self {
+            // Addresses differ between a model's executions, which must all take the same steps.
+            Self::Default(_) if machine::SHORT_WAITS => 1,
+            Self::Default(_) => CPUS,
+            Self::Kernel(tables) => tables.cpus,
+        }
+    }
+
+    /// The share that is `distance` after the home of `address`.
+    #[inline]
+    fn share(self, address: usize, distance: usize) -> &'static Share {
+        const GOLDEN_RATIO: usize = (0x9e37_79b9_7f4a_7c15_u64 >> (64 - usize::BITS)) as usize;
+        let hash = address.wrapping_mul(GOLDEN_RATIO) >> (usize::BITS / 2);
+        let index = (hash + distance) % self.len();
+        match self {
+            Self::Default(shares) => &shares[index],
+            Self::Kernel(tables) => &(tables.of_cpu)(index).sleepers,
+        }
+    }
+
+    fn entries(self, address: usize) -> impl Iterator<Item = &'static Entry> {
+        (0..REACH.min(self.len())).flat_map(move |distance| &self.share(address, distance).entries)
+    }
+
+    /// Lends `sleep` a queue that the wakers of `address` will find.
+    pub(crate) fn lend(self, address: usize, sleep: impl FnOnce(&Queue<Broadcasts>)) {
+        struct Counted(&'static Share);
+
+        impl Drop for Counted {
+            fn drop(&mut self) {
+                self.0.sleepers.fetch_sub(1, Relaxed);
+            }
+        }
+
+        let home = self.share(address, 0);
+        home.sleepers.fetch_add(1, Relaxed);
+        let _counted = Counted(home);
+        // Two sleepers that race may bind an entry each, so wakers visit all that match.
+        let user = self.entries(address).find_map(|entry| entry.join(address));
+        let user = user.or_else(|| self.entries(address).find_map(|entry| entry.bind(address)));
+        sleep(user.as_ref().map_or(&home.overflow, |user| &user.0.queue));
+    }
+
+    /// Whether anybody may be asleep on `address`.
+    #[inline]
+    pub(crate) fn has_sleepers(self, address: usize) -> bool {
+        self.share(address, 0).sleepers.load(Relaxed) != 0
+    }
+
+    /// Calls `wake` with each queue that may hold sleepers of `address`.
+    pub(crate) fn visit(self, address: usize, wake: impl Fn(&Queue<Broadcasts>)) {
+        for user in self.entries(address).filter_map(|entry| entry.join(address)) {
+            wake(&user.0.queue);
+        }
+        wake(&self.share(address, 0).overflow);
+    }
+}
