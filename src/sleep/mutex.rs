@@ -1,0 +1,266 @@
+//! The sleeping mutex.
+//!
+//! Handing the lock to a sleeper would leave it idle until that task runs. So a release frees the lock
+//! and wakes the first waiter to compete for it. One that loses goes back to the front, and after a few
+//! losses has the lock handed to it.
+
+use super::in_order::update;
+use crate::clock::Clock;
+use crate::mutex::{GenericMutex, GenericMutexGuard};
+use crate::relax::waiting::{Deadline, Timeout, before_sleep, queued, serve};
+use crate::relax::{Park, SPINS, Spin, Wait};
+use crate::sync::AtomicUsize;
+use crate::sync::Ordering::{Acquire, Relaxed, Release};
+use crate::tables::sleepers::{Gate, Queue, Verdict};
+use crate::wait::{Forever, Waiter, patience};
+use core::fmt;
+use core::marker::PhantomData;
+use core::panic::Location;
+use core::time::Duration;
+use lock_api::{GuardSend, RawMutex as _, RawMutexTimed};
+
+const LOCKED: usize = 1;
+/// A release must serve the queue. The server sets it in the step in which it looks at `LOCKED`.
+const QUEUED: usize = 2;
+/// A waiter has been woken since the last release. Each release clears it, so a waiter or a waker
+/// that has been stopped holds nobody else up for longer than that.
+const WOKEN: usize = 4;
+/// The first waiter is to be handed the lock, so newcomers keep off.
+const RESERVED: usize = 8;
+
+/// How often a waiter is woken to compete before it asks to be handed the lock.
+const CHANCES: u32 = patience(4);
+
+/// A mutex whose waiters sleep. It may be held for long, and across other sleeps.
+///
+/// It has all of [`GenericMutex`]'s methods, with `try_lock_for` and `try_lock_until` if `S` has
+/// timeouts. The [module's page](super) explains `S` and `W`.
+///
+/// - **Fairness:** sleepers are woken in arrival order, and a running task may take the lock first. A
+///   waiter that has lost four times is handed the lock, so nobody starves. There is no priority
+///   inheritance.
+/// - **Size:** 4 words.
+/// - **Uncontended,** locking and unlocking each cost one compare-and-swap.
+/// - **A panic while waiting:** unwinds.
+///
+/// ```
+/// use localspin::sleep::{Mutex, Spinning};
+///
+/// static FILES: Mutex<Vec<&str>, Spinning> = Mutex::new(Vec::new());
+/// FILES.lock().push("notes.txt");
+/// assert_eq!(FILES.lock().len(), 1);
+/// ```
+pub type Mutex<T, S, W = Spin> = GenericMutex<RawMutex<S, W>, T>;
+
+/// The guard of a sleeping [`Mutex`].
+///
+/// ```
+/// use localspin::sleep::{Mutex, MutexGuard, Spinning};
+///
+/// let lock = Mutex::new(1);
+/// let guard: MutexGuard<'_, u8, Spinning> = lock.lock();
+/// assert_eq!(*guard, 1);
+/// ```
+pub type MutexGuard<'a, T, S, W = Spin> = GenericMutexGuard<'a, RawMutex<S, W>, T>;
+
+/// The raw lock of a sleeping [`Mutex`], to put under a layer or in `lock_api`'s wrapper.
+///
+/// ```
+/// use localspin::raw::lock_api;
+/// use localspin::sleep::{RawMutex, Spinning};
+///
+/// static COUNT: lock_api::Mutex<RawMutex<Spinning>, u32> = lock_api::Mutex::new(0);
+/// *COUNT.lock() += 1;
+/// ```
+#[repr(transparent)]
+pub struct RawMutex<S, W = Spin> {
+    queue: Queue<State>,
+    hooks: PhantomData<fn() -> (S, W)>,
+}
+
+#[repr(transparent)]
+struct State(AtomicUsize);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
+enum Claim {
+    /// To be woken when the lock is free.
+    Chance,
+    /// The same, for a waiter that has been first in the queue before.
+    AnotherChance,
+    /// To be woken holding the lock.
+    Lock,
+}
+
+impl Gate for State {
+    type Claim = Claim;
+
+    fn admit(&self, claim: Claim) -> bool {
+        let (obstacles, granted, refused) = match claim {
+            Claim::Chance | Claim::AnotherChance => (LOCKED | WOKEN, WOKEN, 0),
+            Claim::Lock => (LOCKED, LOCKED, RESERVED),
+        };
+        let found = update(&self.0, QUEUED, |state| {
+            Some(
+                QUEUED | if state & obstacles == 0 { granted } else { state & !RESERVED | refused },
+            )
+        });
+        found.is_some_and(|found| found & obstacles == 0)
+    }
+
+    fn refund(&self, claim: Claim) {
+        let given = if claim == Claim::Lock { LOCKED | WOKEN } else { WOKEN };
+        // The waiter has written nothing, and the last holder's release carries on through this.
+        self.0.fetch_and(!given, Relaxed);
+    }
+
+    fn vacated(&self) {
+        self.0.fetch_and(LOCKED, Relaxed);
+    }
+
+    fn goes_first(claim: Claim) -> bool {
+        claim != Claim::Chance
+    }
+}
+
+impl<S, W> RawMutex<S, W> {
+    /// An unlocked lock.
+    #[must_use]
+    pub const fn new() -> Self {
+        Self { queue: Queue::new(State(AtomicUsize::new(0))), hooks: PhantomData }
+    }
+
+    #[inline]
+    fn state(&self) -> &AtomicUsize {
+        &self.queue.gate.0
+    }
+
+    /// Takes the lock unless one of `obstacles` is set.
+    #[inline]
+    fn take(&self, obstacles: usize) -> bool {
+        let lock = |state| (state & obstacles == 0).then_some(state | LOCKED);
+        update(self.state(), self.state().load(Relaxed), lock).is_some()
+    }
+
+    /// Takes a lock that nobody holds or waits for, with no load first.
+    #[inline]
+    fn take_idle(&self) -> bool {
+        // Acquire: pairs with `unlock`.
+        self.state().compare_exchange(0, LOCKED, Acquire, Relaxed).is_ok()
+    }
+}
+
+impl<S: Park, W: Wait> RawMutex<S, W> {
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    fn lock_within<D: Deadline>(&self, start: impl FnOnce() -> D) -> Option<GuardSend> {
+        before_sleep::<S, W>(Location::caller());
+        (self.take_idle() || self.contend(start)).then(GuardSend::new)
+    }
+
+    #[cold]
+    fn contend<D: Deadline>(&self, start: impl FnOnce() -> D) -> bool {
+        let mut obstacles = LOCKED | RESERVED;
+        if self.take(obstacles) {
+            return true;
+        }
+        let (mut deadline, mut losses) = (start(), 0);
+        while !deadline.is_over() {
+            let is_free = |state| state & obstacles == 0;
+            let Ok(free) = Waiter::<W>::new().briefly(self.state(), Relaxed, SPINS, is_free);
+            if free.is_some() && self.take(obstacles) {
+                return true;
+            }
+            let claim = match losses {
+                0 => Claim::Chance,
+                _ if losses < CHANCES => Claim::AnotherChance,
+                _ => Claim::Lock,
+            };
+            let verdict =
+                queued::<_, S, W, _>(&self.queue, claim, |place| place.sleep(&mut deadline));
+            if verdict == Verdict::Dismissed {
+                break;
+            }
+            // A woken waiter tries before it runs any hook, and only a holder can stop it. So if it
+            // then leaves, there is a release to come that will wake another.
+            obstacles = LOCKED;
+            if claim == Claim::Lock || self.take(obstacles) {
+                return true;
+            }
+            losses += 1;
+        }
+        false
+    }
+
+    #[cold]
+    fn unlock_and_wake(&self) {
+        // Release: pairs with every acquisition.
+        if self.state().fetch_and(!(LOCKED | WOKEN), Release) & QUEUED != 0 {
+            serve::<_, W>(&self.queue);
+        }
+    }
+}
+
+// SAFETY: `LOCKED` is set only in a word without it, by the caller or by a server on its behalf, and
+// is cleared only by that caller's unlock or refund.
+unsafe impl<S: Park, W: Wait> lock_api::RawMutex for RawMutex<S, W> {
+    const INIT: Self = Self::new();
+
+    type Guard = GuardSend;
+
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    fn lock(&self) -> GuardSend {
+        // With no deadline it cannot fail.
+        _ = self.lock_within(|| Forever);
+        GuardSend::new()
+    }
+
+    #[inline]
+    fn try_lock(&self) -> Option<GuardSend> {
+        self.take(LOCKED | RESERVED).then(GuardSend::new)
+    }
+
+    #[inline]
+    unsafe fn unlock(&self, _guard: GuardSend) {
+        // Release: pairs with every acquisition.
+        if self.state().compare_exchange(LOCKED, 0, Release, Relaxed).is_err() {
+            self.unlock_and_wake();
+        }
+    }
+
+    #[inline]
+    fn is_locked(&self) -> bool {
+        self.state().load(Relaxed) & LOCKED != 0
+    }
+}
+
+// SAFETY: a caller that gets no guard, or unwinds, has been given nothing or has refunded it.
+unsafe impl<S: Park + Clock, W: Wait> RawMutexTimed for RawMutex<S, W> {
+    type Duration = Duration;
+    type Instant = S::Instant;
+
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    fn try_lock_for(&self, timeout: Duration) -> Option<GuardSend> {
+        self.lock_within(|| Timeout::<S>::lasting(timeout))
+    }
+
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    fn try_lock_until(&self, deadline: S::Instant) -> Option<GuardSend> {
+        self.lock_within(|| Timeout::<S>::until(deadline))
+    }
+}
+
+impl<S, W> Default for RawMutex<S, W> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<S: Park, W: Wait> fmt::Debug for RawMutex<S, W> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("RawMutex").field("locked", &self.is_locked()).finish()
+    }
+}

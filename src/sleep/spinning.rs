@@ -1,0 +1,85 @@
+use crate::clock::Clock;
+use crate::relax::{Park, Rest, Scheduler, Wait};
+use crate::sync::machine;
+use crate::tables::sleepers::PARKED;
+use crate::wait::{Horizon, Pace};
+use core::marker::PhantomData;
+use core::time::Duration;
+
+/// Stands in for a scheduler where there is none: a waiter spins until it is woken.
+///
+/// It spins on its own stack, in the way that the object's `W` says, and may be woken by a handler
+/// or by another CPU. For timeouts, give a [`Clock`] as `C`.
+///
+/// ```
+#[doc = include_str!("../timed/example_clock.txt")]
+/// use core::time::Duration;
+/// use localspin::sleep::{Semaphore, Spinning};
+///
+/// static SAMPLES: Semaphore<Spinning<Timer>> = Semaphore::new(0);
+///
+/// assert!(SAMPLES.try_acquire_for(Duration::from_micros(50)).is_none());
+/// SAMPLES.release();
+/// SAMPLES.acquire().forget();
+/// ```
+#[derive(Debug)]
+pub struct Spinning<C = ()>(PhantomData<fn() -> C>);
+
+impl<C> Scheduler for Spinning<C> {
+    #[inline]
+    fn yield_now() {}
+}
+
+impl<C> Park for Spinning<C> {
+    type Thread = ();
+
+    const PARK_TIMEOUT: Option<fn(Duration)> = Some(|_| Self::park());
+    const SLEEPS: bool = false;
+
+    #[inline]
+    fn current() {}
+
+    #[inline]
+    fn park() {
+        machine::delay(1);
+    }
+
+    #[inline]
+    fn unpark((): ()) {}
+
+    #[inline]
+    fn rest<W: Wait>(rest: Rest<'_>) {
+        match rest.timeout {
+            Some(_) => W::pause(1, Horizon::Bounded, 0),
+            None => W::idle(rest.status, PARKED, Pace::Watch, 0),
+        }
+    }
+}
+
+/// Makes `$scheduler` a [`Clock`] whenever its parameter `$clock` is one.
+macro_rules! clock_of {
+    ($clock:ident in $scheduler:ident<$($parameter:ident),+>) => {
+        impl<$($parameter),+> Clock for $scheduler<$($parameter),+>
+        where
+            $clock: Clock,
+        {
+            type Instant = $clock::Instant;
+
+            const BITS: u32 = $clock::BITS;
+
+            #[inline]
+            fn now() -> Self::Instant {
+                $clock::now()
+            }
+
+            #[inline]
+            fn ticks_per_second() -> u64 {
+                $clock::ticks_per_second()
+            }
+        }
+    };
+}
+#[cfg(not(localspin_model))]
+pub(super) use clock_of;
+
+clock_of!(C in Spinning<C>);

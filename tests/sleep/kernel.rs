@@ -1,0 +1,77 @@
+//! What the sleeping types do with a kernel's masks and preemption hooks.
+
+use crate::common::watchdog;
+use crate::tasks::{Hook, Tasks, at};
+use localspin::irq;
+use localspin::kernel::{Interrupts, Kernel, Nesting, Preemption};
+use localspin::sleep::Condvar;
+use std::cell::Cell;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+
+static NESTING: Nesting = Nesting::new();
+static CPUS: AtomicUsize = AtomicUsize::new(0);
+
+thread_local! {
+    static CPU: usize = CPUS.fetch_add(1, SeqCst);
+    static MASKED: Cell<bool> = const { Cell::new(false) };
+    static MASKINGS: Cell<usize> = const { Cell::new(0) };
+    static PREEMPTION_OFF: Cell<usize> = const { Cell::new(0) };
+}
+
+/// Each thread is a CPU.
+struct Os<const PREEMPTS: bool>;
+
+// SAFETY: each thread has its own number and flag, and there are no handlers.
+unsafe impl<const PREEMPTS: bool> Kernel for Os<PREEMPTS> {
+    const INTERRUPTS: Option<Interrupts> = Some(Interrupts::new(
+        || {
+            MASKINGS.set(MASKINGS.get() + 1);
+            MASKED.replace(true).into()
+        },
+        |found| MASKED.set(found != 0),
+        &NESTING,
+    ));
+    const PREEMPTION: Option<Preemption> = if PREEMPTS {
+        Some(Preemption::new(
+            || PREEMPTION_OFF.set(PREEMPTION_OFF.get() + 1),
+            || PREEMPTION_OFF.set(PREEMPTION_OFF.get() - 1),
+        ))
+    } else {
+        None
+    };
+
+    fn cpu() -> usize {
+        CPU.with(|cpu| *cpu)
+    }
+}
+
+#[test]
+fn a_masking_guard_is_unmasked_while_its_task_sleeps() {
+    let _watchdog = watchdog();
+    static READY: irq::Mutex<bool, Os<false>> = irq::Mutex::new(false);
+    static CHANGED: Condvar<Tasks, Os<false>> = Condvar::new();
+    let mut ready = READY.lock();
+    at(Hook::Park, || {
+        assert!(!MASKED.get());
+        *READY.lock() = true;
+        CHANGED.notify_one();
+    });
+    CHANGED.wait_while(&mut ready, |ready| !*ready);
+    assert!(MASKED.get());
+    drop(ready);
+    assert!(!MASKED.get());
+}
+
+#[test]
+fn a_guard_that_holds_preemption_off_gives_that_up_too() {
+    let _watchdog = watchdog();
+    static LOCK: irq::NoPreemptMutex<(), Os<true>> = irq::NoPreemptMutex::new(());
+    static CHANGED: Condvar<Tasks, Os<true>> = Condvar::new();
+    let mut guard = LOCK.lock();
+    at(Hook::Park, || {
+        assert_eq!(PREEMPTION_OFF.get(), 0);
+        CHANGED.notify_one();
+    });
+    CHANGED.wait(&mut guard);
+    assert_eq!(PREEMPTION_OFF.get(), 1);
+}
