@@ -10,6 +10,7 @@ mod checks;
 mod contend;
 mod kernel;
 mod locks;
+mod mixes;
 #[cfg(feature = "plot")]
 mod plot;
 mod table;
@@ -20,6 +21,7 @@ use std::process::ExitCode;
 const USAGE: &str = "\
 usage: ci/sim [--quick] [--only TEXT]            run the checks, or those with TEXT in their names
        ci/sim lock NAME,...|all [OPTION...]      print the figures of locks
+       ci/sim rwlock NAME,...|all [OPTION...]    print the figures of reader-writer locks
        ci/sim barrier NAME,...|all [OPTION...]   print the figures of barriers
        ci/sim plot                               draw the curves in docs/
        ci/sim calibrate                          compare the model with two real cores
@@ -35,7 +37,9 @@ and for locks:
   --lines N        lines of shared data that a section writes (1)
   --inside NS      further work in a section (50)
   --outside NS     mean work between sections (100)
-  --micros N       simulated time to measure for (10000)";
+  --micros N       simulated time to measure for (10000)
+and for reader-writer locks, --inside, --outside, --micros (2000) and:
+  --writes P,...   the percentage of turns that write, or `one` for one CPU that always does (0.1)";
 
 fn no_more(args: Arguments) -> Result<(), String> {
     match args.finish().first() {
@@ -52,6 +56,7 @@ fn run(mut args: Arguments) -> Result<ExitCode, String> {
     match args.subcommand().map_err(|error| error.to_string())?.as_deref() {
         None => return checks::run(args),
         Some("lock") => table::locks(args)?,
+        Some("rwlock") => mixes::print(args)?,
         Some("barrier") => table::barriers(args)?,
         #[cfg(feature = "plot")]
         Some("plot") => no_more(args).and_then(|()| plot::run())?,
