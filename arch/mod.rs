@@ -90,19 +90,6 @@ pub(crate) unsafe fn sleep<A>(word: &A, seen: usize) {
     unsafe { sleep_on(word, seen) }
 }
 
-/// Asks for `lock`'s cache line ready for writing. Without this, a load that comes just before a
-/// read-modify-write fetches the line as shared, and the write has to ask for it again.
-#[inline(always)]
-pub(crate) fn prefetch_for_write<T>(lock: &T) {
-    cfg_if::cfg_if! {
-        if #[cfg(all(target_arch = "x86_64", not(any(miri, target_env = "sgx"))))] {
-            x86::prefetch_for_write(lock);
-        } else {
-            _ = lock;
-        }
-    }
-}
-
 /// A number that tends to differ between threads and to stay the same within one: a hash of the
 /// page that the stack pointer is in.
 #[inline(always)]

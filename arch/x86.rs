@@ -9,18 +9,3 @@ pub(super) fn pause() {
     // changes no architectural state (Intel SDM volume 2, PAUSE).
     unsafe { core::arch::asm!("pause", options(nomem, nostack, preserves_flags)) }
 }
-
-/// `prefetchw`.
-#[cfg(target_arch = "x86_64")]
-#[inline(always)]
-pub(super) fn prefetch_for_write<T>(value: &T) {
-    // SAFETY: a hint that changes no architectural state and never faults on its address. In practice
-    // only the first 64-bit Pentium 4 processors reject the instruction, as the crate's docs say.
-    unsafe {
-        core::arch::asm!(
-            "prefetchw [{}]",
-            in(reg) core::ptr::from_ref(value),
-            options(readonly, nostack, preserves_flags),
-        );
-    }
-}

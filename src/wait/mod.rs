@@ -79,7 +79,6 @@ impl<W: Wait, L: Limit> Waiter<W, L> {
     /// A pause takes from nothing to 50 ns, depending on the processor, so this counts
     /// multiplications instead. They take about a nanosecond on any processor with many cores.
     #[inline]
-    #[allow(dead_code)]
     pub(crate) fn rest(&mut self, nanos: u32) -> Result<(), L::Error> {
         /// A pause this often lets a sibling hardware thread or a hypervisor see that we wait.
         const SLICE: u32 = 256;

@@ -27,6 +27,3 @@ pub fn delay(_units: u32) {}
 
 /// Nor does arithmetic take any.
 pub fn multiply(_count: u32) {}
-
-/// A model has no caches.
-pub fn prefetch_for_write<T>(_lock: &T) {}

@@ -66,6 +66,3 @@ pub unsafe fn sleep<A>(word: &A, seen: usize) {
 pub fn thread_hint() -> usize {
     cpu::id()
 }
-
-/// The model has no prefetching, so a load and the write after it are two transfers.
-pub fn prefetch_for_write<T>(_lock: &T) {}
