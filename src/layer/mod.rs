@@ -36,6 +36,28 @@ pub(crate) trait Bracket {
 
     /// Runs before the inner lock is touched. `busy` tells whether the attempt is likely to wait.
     fn open(&self, access: Access, attempt: Attempt, busy: impl FnOnce() -> bool) -> Self::Token;
+
+    /// [`open`](Self::open), for an endless shared or upgradable read. `_refused` tries a read of
+    /// the inner lock, and tells whether that failed.
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    #[allow(dead_code)]
+    fn open_read(
+        &self,
+        access: Access,
+        busy: impl FnOnce() -> bool,
+        _refused: impl FnOnce() -> bool,
+    ) -> Self::Token {
+        self.open(access, Attempt::Endless, busy)
+    }
+
+    /// [`open`](Self::open), for an endless read that no other reader and no waiter holds up.
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    #[allow(dead_code, reason = "it needs compare-and-swap")]
+    fn open_recursive(&self, busy: impl FnOnce() -> bool) -> Self::Token {
+        self.open(Access::Shared, Attempt::Endless, busy)
+    }
 }
 
 /// A layer's own part of a guard. It is dropped once the inner lock is released, or the attempt has
@@ -45,9 +67,17 @@ pub(crate) trait Token: Sized {
     #[inline]
     fn holds(&mut self, _access: Access) {}
 
-    /// The holder is about to try for an upgrade. Unlike the other methods, this may unwind.
+    /// The holder is about to try for an upgrade. This may unwind.
     #[inline]
     fn upgrading(&mut self, _attempt: Attempt) {}
+
+    /// The holder is about to let the waiters in and queue again. This may unwind.
+    #[inline]
+    fn bumping(&mut self) {}
+
+    /// The holder has the lock back after [`bumping`](Self::bumping).
+    #[inline]
+    fn bumped(&mut self) {}
 
     /// The inner lock is about to be released.
     #[inline]
@@ -92,25 +122,29 @@ impl<G, T> fmt::Debug for Held<G, T> {
 /// Implements the mutex and reader-writer traits for `$layer`, whose bracket makes `$token`s.
 macro_rules! layer {
     ($layer:ident, $token:ty) => {
+        impl<L, K: $crate::kernel::Kernel> $layer<L, K> {
+            /// Puts the layer over `inner`.
+            #[must_use]
+            pub const fn new(inner: L) -> Self {
+                Self { inner, bracket: $crate::layer::Bracket::INIT }
+            }
+
+            /// The lock inside. Taking it directly goes round the layer.
+            pub const fn inner(&self) -> &L {
+                &self.inner
+            }
+        }
+
+        $crate::layer::layer!(@traits $layer, $token);
+    };
+    // For a layer that writes its own `new` and `inner`.
+    (@traits $layer:ident, $token:ty) => {
         const _: () = {
             use ::lock_api::*;
             use $crate::kernel::Kernel;
             use $crate::layer::Access::{Exclusive, Shared, Upgradable};
             use $crate::layer::Attempt::{Endless, Fallible};
             use $crate::layer::{Bracket, Held, Token, acquiring, releasing};
-
-            impl<L, K: Kernel> $layer<L, K> {
-                /// Puts the layer over `inner`.
-                #[must_use]
-                pub const fn new(inner: L) -> Self {
-                    Self { inner, bracket: Bracket::INIT }
-                }
-
-                /// The lock inside. Taking it directly goes round the layer.
-                pub const fn inner(&self) -> &L {
-                    &self.inner
-                }
-            }
 
             impl<L: Default, K: Kernel> Default for $layer<L, K> {
                 fn default() -> Self {
@@ -158,8 +192,10 @@ macro_rules! releasing {
         $(
             #[inline]
             unsafe fn $bump(&self, guard: &mut $guard) {
+                guard.token.bumping();
                 // SAFETY: the caller holds the layer, and so the inner lock, with this guard.
-                unsafe { self.inner.$bump(&mut guard.inner) }
+                unsafe { self.inner.$bump(&mut guard.inner) };
+                guard.token.bumped();
             }
         )?
     };
