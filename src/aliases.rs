@@ -1,19 +1,49 @@
 //! `spin`'s names at the crate root. They fix the relax strategy, so that `new` needs no annotation.
 
+use crate::relax::Spin;
 use crate::{barrier, lazylock, mutex, once, rwlock};
 
 pub use mutex::{MappedMutexGuard, MutexGuard};
 pub use rwlock::{MappedRwLockReadGuard, MappedRwLockWriteGuard, RwLockReadGuard};
 
-/// The default mutex. [`mutex::GenericMutex`] has its methods, and [`mutex::Mutex`] takes a strategy.
+/// The default mutex: a value that one CPU or thread at a time can use.
+///
+/// Make one with `Mutex::new`, which is `const`. `lock` spins until the mutex is free and gives a
+/// [`MutexGuard`], through which you reach the value. Dropping the guard unlocks. `try_lock` gives
+/// `None` where `lock` would wait. A panic does not poison it.
 ///
 /// ```
 /// static COUNT: localspin::Mutex<u32> = localspin::Mutex::new(0);
 ///
-/// *COUNT.lock() += 1;
+/// let mut count = COUNT.lock();
+/// *count += 1;
+/// assert!(COUNT.try_lock().is_none());
+/// drop(count);
 /// assert_eq!(*COUNT.lock(), 1);
 /// ```
-pub type Mutex<T> = mutex::Mutex<T>;
+///
+/// # When to use it
+///
+/// Use it for short sections, in code that interrupt handlers do not share the value with.
+///
+/// | if | use |
+/// | --- | --- |
+/// | an interrupt handler locks it too | [`irq::Mutex`](crate::irq::Mutex). With this one, a handler that interrupts the holder spins for ever. |
+/// | the holder may be preempted, or may sleep | [`sleep::Mutex`](crate::sleep::Mutex) |
+/// | a wait needs a timeout | [`timed::Mutex`](crate::timed::Mutex) |
+/// | every byte counts | [`mutex::SpinMutex`], which is one byte and not fair |
+/// | waiters must run a function of yours | [`mutex::Mutex`], which takes a [strategy](crate::RelaxStrategy) |
+///
+/// # Fairness and size
+///
+/// Waiters are served in order. A newcomer may take a free lock ahead of them, which is faster than
+/// moving it to another CPU, but only a bounded number of times, so nobody starves. A waiter that is
+/// preempted or interrupted is passed over after a short delay. [`raw::Hybrid`](crate::raw::Hybrid)
+/// gives the bounds.
+///
+/// The lock adds 4 bytes to the value, aligned to 4. Locking it twice on one thread deadlocks, which
+/// [`diagnostics`](crate::diagnostics) can report. The `use_ticket_mutex` feature makes it a ticket lock.
+pub type Mutex<T> = mutex::GenericMutex<mutex::DefaultLock, T, Spin>;
 
 /// The default reader-writer lock. [`rwlock::GenericRwLock`] has its methods, and
 /// [`rwlock::RwLock`] takes a strategy.

@@ -39,7 +39,6 @@
 //!
 //! Atomics must work in the memory that holds a lock, in `.bss` and on the stacks, where queue nodes
 //! live. They do not in ESP32 PSRAM, on RP2350 without `EXTEXCLALL`, or on aarch64 with the MMU off.
-//! On x86-64 the default lock uses `prefetchw`, which the first 64-bit Pentium 4 processors lack.
 
 #![no_std]
 #![warn(missing_docs, missing_debug_implementations)]

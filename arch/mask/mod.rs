@@ -11,6 +11,8 @@
 #[cfg(target_arch = "aarch64")]
 pub(crate) mod aarch64;
 #[cfg(target_arch = "arm")]
+pub(crate) mod cortex_a_r;
+#[cfg(target_arch = "arm")]
 pub(crate) mod cortex_m;
 #[cfg(any(target_arch = "riscv32", target_arch = "riscv64"))]
 pub(crate) mod riscv;

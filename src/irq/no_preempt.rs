@@ -1,7 +1,5 @@
-use crate::kernel::{Kernel, Preemption};
+use crate::kernel::{self, Kernel, Preemption};
 use crate::layer::{Access, Attempt, Bracket, Token, layer};
-use crate::sync::Ordering::SeqCst;
-use crate::sync::compiler_fence;
 use core::marker::PhantomData;
 use lock_api::GuardNoSend;
 
@@ -10,10 +8,14 @@ use lock_api::GuardNoSend;
 /// For data that tasks share and interrupt handlers leave alone. Guards are not `Send`, and may be
 /// dropped in any order.
 ///
+/// The hook that turns preemption back on may reschedule, so it does not run while the CPU holds a
+/// masking guard. It runs when the last of those has gone. That holds for [`Masked`](super::Masked)
+/// inside this layer, outside it, or on another lock.
+///
 /// ```
 /// use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 /// use localspin::kernel::{Kernel, Preemption};
-/// use localspin::{irq::NoPreempt, raw::Ticket};
+/// use localspin::{irq::NoPreempt, mutex::GenericMutex, raw::Ticket};
 ///
 /// static PREEMPT_COUNT: AtomicUsize = AtomicUsize::new(0);
 ///
@@ -31,7 +33,7 @@ use lock_api::GuardNoSend;
 ///     }
 /// }
 ///
-/// let lock = lock_api::Mutex::<NoPreempt<Ticket<MyKernel>, MyKernel>, _>::new(());
+/// let lock = GenericMutex::<NoPreempt<Ticket<MyKernel>, MyKernel>, _>::new(());
 /// let guard = lock.lock();
 /// assert_eq!(PREEMPT_COUNT.load(Relaxed), 1);
 /// drop(guard);
@@ -41,7 +43,7 @@ use lock_api::GuardNoSend;
 /// It does not compile unless the kernel sets [`Kernel::PREEMPTION`]:
 ///
 /// ```compile_fail,E0080
-/// use localspin::{irq::NoPreempt, kernel::Kernel, raw::Ttas};
+/// use localspin::{irq::NoPreempt, kernel::Kernel, mutex::GenericMutex, raw::Ttas};
 ///
 /// struct Bare;
 ///
@@ -51,7 +53,7 @@ use lock_api::GuardNoSend;
 ///     }
 /// }
 ///
-/// static LOCK: lock_api::Mutex<NoPreempt<Ttas, Bare>, ()> = lock_api::Mutex::new(());
+/// static LOCK: GenericMutex<NoPreempt<Ttas, Bare>, ()> = GenericMutex::new(());
 /// ```
 #[repr(transparent)]
 pub struct NoPreempt<L, K> {
@@ -61,7 +63,7 @@ pub struct NoPreempt<L, K> {
 
 layer!(NoPreempt, Pinned<K>);
 
-struct Pinning<K>(PhantomData<fn() -> K>);
+struct Pinning<K>(PhantomData<fn(K) -> K>);
 
 impl<K: Kernel> Bracket for Pinning<K> {
     const INIT: Self = {
@@ -73,18 +75,14 @@ impl<K: Kernel> Bracket for Pinning<K> {
 
     #[inline]
     fn open(&self, _: Access, _: Attempt, _: impl FnOnce() -> bool) -> Pinned<K> {
-        // SAFETY: the kernel vouches for its hooks, and the token completes the pair.
-        unsafe { (Pinned::<K>::HOOKS.disable)() };
-        // This and the one in `drop` keep the lock's accesses between inlined hooks, as this CPU's
-        // scheduler would see them.
-        compiler_fence(SeqCst);
-        Pinned(PhantomData)
+        kernel::disable_preemption::<K>();
+        Pinned(PhantomData, PhantomData)
     }
 }
 
 /// Keeps preemption off.
 #[allow(missing_debug_implementations, reason = "cannot be named outside the crate")]
-pub struct Pinned<K: Kernel>(PhantomData<(GuardNoSend, fn() -> K)>);
+pub struct Pinned<K: Kernel>(PhantomData<GuardNoSend>, PhantomData<fn(K) -> K>);
 
 impl<K: Kernel> Pinned<K> {
     const HOOKS: Preemption = K::PREEMPTION
@@ -96,8 +94,7 @@ impl<K: Kernel> Token for Pinned<K> {}
 impl<K: Kernel> Drop for Pinned<K> {
     #[inline]
     fn drop(&mut self) {
-        compiler_fence(SeqCst);
-        // SAFETY: the kernel vouches for its hooks, and `open` began the pair on this thread.
-        unsafe { (Self::HOOKS.enable)() }
+        // SAFETY: `open` began the pair in this task.
+        unsafe { kernel::enable_preemption::<K>() }
     }
 }

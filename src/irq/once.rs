@@ -50,7 +50,11 @@ impl<T, K> Once<T, K> {
 
     /// A `Once` that already holds `value`.
     pub const fn initialized(value: T) -> Self {
-        Self { value: once::Once::initialized(value), initialiser: Owner::new(), kernel: PhantomData }
+        Self {
+            value: once::Once::initialized(value),
+            initialiser: Owner::new(),
+            kernel: PhantomData,
+        }
     }
 
     /// The value, if it is set. It never waits.

@@ -1,16 +1,16 @@
-//! What makes a lock re-entrant.
+//! Which CPU holds a lock, for the types that treat that CPU differently.
 
 use super::MaskGuard;
 use crate::kernel::Kernel;
 use crate::sync::Ordering::Relaxed;
 use crate::sync::plain::AtomicUsize;
 
-const NOBODY: usize = usize::MAX;
+const NOBODY: usize = 0;
 
-/// Which CPU holds a lock.
+/// One more than the holder's CPU number, so that a free lock is all zeroes.
 ///
 /// Relaxed throughout: only a CPU itself writes its number here, and it overwrites that before it
-/// unlocks. The guards show that the CPU's number holds still, and is small enough not to be `NOBODY`.
+/// unlocks. The guards show that the CPU's number holds still.
 pub(super) struct Owner(AtomicUsize);
 
 impl Owner {
@@ -20,12 +20,12 @@ impl Owner {
 
     #[inline]
     pub(super) fn is_caller<K: Kernel>(&self, _: &MaskGuard<K>) -> bool {
-        self.0.load(Relaxed) == K::cpu()
+        self.0.load(Relaxed).checked_sub(1) == Some(K::cpu())
     }
 
     #[inline]
     pub(super) fn set<K: Kernel>(&self, _: &MaskGuard<K>) {
-        self.0.store(K::cpu(), Relaxed);
+        self.0.store(K::cpu().wrapping_add(1), Relaxed);
     }
 
     #[inline]

@@ -1,15 +1,19 @@
 //! The one trait through which a kernel connects to the locks.
 
 mod interrupts;
+mod masking;
 pub(crate) mod reporting;
 #[cfg(not(localspin_model))]
 mod shipped;
 
+pub use crate::tables::nest::Nesting;
 pub use crate::tables::{CpuTable, Tables};
-pub use interrupts::{Interrupts, Nesting};
+pub use interrupts::Interrupts;
+pub(crate) use masking::Masking;
 
-use crate::sync::machine;
-use crate::wait::{Profile, RelaxStrategy};
+use crate::sync::Ordering::SeqCst;
+use crate::sync::{compiler_fence, machine};
+use crate::wait::{Profile, RelaxStrategy, Shield};
 use reporting::Diagnostics;
 
 /// What a kernel knows and the locks cannot find out.
@@ -19,7 +23,7 @@ use reporting::Diagnostics;
 /// of the other constants switches a layer on, and using a layer without it is a compile error.
 ///
 /// ```
-/// use localspin::{kernel::Kernel, raw::QSpin};
+/// use localspin::{kernel::Kernel, mutex::GenericMutex, raw::QSpin};
 ///
 /// struct MyKernel;
 ///
@@ -30,33 +34,55 @@ use reporting::Diagnostics;
 ///     }
 /// }
 ///
-/// static TICKS: lock_api::Mutex<QSpin<MyKernel>, u64> = lock_api::Mutex::new(0);
+/// static TICKS: GenericMutex<QSpin<MyKernel>, u64> = GenericMutex::new(0);
 /// *TICKS.lock() += 1;
 /// ```
 ///
 /// # Safety
 ///
-/// With [`INTERRUPTS`](Self::INTERRUPTS) and [`PREEMPTION`](Self::PREEMPTION) left out there is
-/// nothing to uphold: every answer is a hint, and a wrong or stale one costs only speed.
+/// With [`INTERRUPTS`](Self::INTERRUPTS), [`PREEMPTION`](Self::PREEMPTION) and
+/// [`TABLES`](Self::TABLES) left out there is nothing to uphold: every answer is a hint, and a wrong
+/// or stale one costs only speed.
 ///
 /// With `PREEMPTION`, its hooks are sound to call in pairs wherever this type's locks are used.
 ///
 /// With `INTERRUPTS`:
 ///
 /// 1. It suits the processor, and the privilege level of all code that uses this type's locks.
-/// 2. While it masks, the running code keeps its CPU, and `cpu` gives a number that is that CPU's
-///    alone and always the same. All `Kernel` types that share a [`Nesting`], as those with the
-///    same shipped `Interrupts` do, agree on the numbers.
-/// 3. Dropping a CPU's last guard unmasks, and cannot tell that other code has masked since the
+/// 2. While it masks, the running code keeps its CPU, except inside
+///    [`irq::across_switch`](crate::irq::across_switch), and `cpu` gives a number that is that CPU's
+///    alone and always the same. All `Kernel` types that count their guards in one place agree on the
+///    numbers. Those are the types that share a [`Nesting`], a shipped `Interrupts` or their tables.
+/// 3. All ways of masking that write one register, such as two priority ceilings, count their guards
+///    in one place. None of them unmasks anything when it masks.
+/// 4. Dropping a CPU's last guard unmasks, and cannot tell that other code has masked since the
 ///    first was taken. So code that needs interrupts masked to be sound either masks through
 ///    [`irq::mask`](crate::irq::mask), or lets no older guard be dropped meanwhile.
-/// 4. The `critical-section` and `embassy-sync` adapters let the CPU that is inside enter again.
-///    So nothing unmasks inside one, and no handler that the mask lets through enters one.
+/// 5. Three types let the CPU that is inside enter again: `irq::CriticalSection`,
+///    `irq::EmbassyRawMutex` and `irq::ReentrantMutex`. So nothing unmasks or switches tasks inside
+///    one, and no handler that the mask lets through enters one.
 ///
-/// The mutexes and reader-writer locks rely on none of 2 to 4 for exclusion.
+/// The other mutexes and the reader-writer locks rely on none of 2 to 5 for exclusion.
+///
+/// With `TABLES`:
+///
+/// 1. Its function always gives the same table for the same number, and different tables for
+///    different numbers. It works for every number in range, in any context, from the first use of a
+///    lock. It takes no lock and does not panic.
+/// 2. All `Kernel` types that name a table, in any image, give it the same number, name the same count
+///    of CPUs, and see it at the same address.
+/// 3. A table starts as [`CpuTable::new`] or as zeroed memory, and is never reset while in use.
 pub unsafe trait Kernel {
-    /// Runs in every wait loop, for example to answer cross-CPU calls while interrupts are masked.
-    /// With a hook, waiters poll and never sleep in `wfe`.
+    /// Runs in every wait loop. With a hook, waiters poll and never sleep in `wfe`.
+    ///
+    /// A waiter for a masking lock takes no interrupts. If the holder has sent it one and is waiting
+    /// for the answer, as in a TLB shootdown, the two deadlock unless this hook answers.
+    ///
+    /// The hook runs in the middle of a wait, whatever is masked and whatever locks the waiter holds.
+    /// So it follows the rule for non-maskable handlers: on a lock that other code takes too, it uses
+    /// only `try_lock`. An [owner check](crate::irq::OwnerChecked) turns a breach into a panic, and
+    /// `irq::EmbassyRawMutex` panics if the hook enters one that its CPU is inside. It may enter an
+    /// `irq::CriticalSection`, and so may use atomics that are emulated with one.
     const POLL: Option<fn()> = None;
 
     /// How to mask interrupts, for [`irq::Masked`](crate::irq::Masked) and the rest of its module.
@@ -69,12 +95,18 @@ pub unsafe trait Kernel {
     const DIAGNOSTICS: Option<Diagnostics> = None;
 
     /// The kernel's own queue nodes and other shared state, in place of the crate's statics.
+    /// Two separately linked images whose kernels name the same tables can share every lock.
+    /// [`Tables`] has an example.
     const TABLES: Option<Tables> = None;
 
     /// The calling CPU's number, counted from 0.
     ///
     /// Masking panics unless it is below `LOCALSPIN_CPUS`, a setting in the build's environment
-    /// that is 256 by default, or 4 on a microcontroller.
+    /// that is 256 by default, or 4 on a microcontroller. With [`TABLES`](Self::TABLES), it must
+    /// be below their number instead.
+    ///
+    /// If tasks migrate, the compiler must not reuse an earlier answer: do not read the number with
+    /// `pure` assembly, or from a thread-local.
     fn cpu() -> usize;
 
     /// The calling CPU's socket (NUMA node), counted from 0.
@@ -94,15 +126,69 @@ impl<K: Kernel> RelaxStrategy for K {
         before_sleep: reporting::before_sleep::<K>,
     };
 
+    const SHIELD: Shield = match (K::PREEMPTION, K::INTERRUPTS) {
+        (Some(_), _) => Shield::Preemption(|run| {
+            disable_preemption::<K>();
+            run();
+            // SAFETY: it completes that pair.
+            unsafe { enable_preemption::<K>() };
+        }),
+        (None, Some(_)) => Shield::Mask(|run| {
+            let Some(masking) = (const { Masking::of::<K>() }) else { return run() };
+            masking.enter();
+            run();
+            // SAFETY: it ends that `enter`.
+            unsafe { masking.leave() };
+        }),
+        (None, None) => Shield::None,
+    };
+
     #[inline]
     fn relax() {
-        if let Some(poll) = K::POLL {
-            poll();
-        }
+        poll::<K>();
         if let Some(settings @ Diagnostics { poll: Some(poll), .. }) = K::DIAGNOSTICS {
             poll(settings, K::cpu);
         }
         machine::delay(1);
+    }
+}
+
+/// Runs `K`'s hook, if it has one. This uses no atomic that may be emulated.
+#[inline]
+pub(crate) fn poll<K: Kernel>() {
+    let Some(poll) = K::POLL else { return };
+    #[cfg(feature = "embassy-sync")]
+    if let Some(masking) = const { Masking::of::<K>() } {
+        return masking.count_poll(poll);
+    }
+    poll();
+}
+
+/// Calls `K`'s `disable` hook, if it has one.
+#[inline]
+pub(crate) fn disable_preemption<K: Kernel>() {
+    if let Some(hooks) = K::PREEMPTION {
+        // SAFETY: the kernel vouches for its hooks, and a pair that is never completed only keeps
+        // preemption off.
+        unsafe { (hooks.disable)() };
+        // This and the one below keep a lock's accesses between inlined hooks, as this CPU's
+        // scheduler would see them.
+        compiler_fence(SeqCst);
+    }
+}
+
+/// Calls `K`'s `enable` hook, now or once this CPU's last masking guard has gone.
+///
+/// # Safety
+///
+/// It completes a pair that [`disable_preemption`] began in this task.
+#[inline]
+pub(crate) unsafe fn enable_preemption<K: Kernel>() {
+    let Some(hooks) = K::PREEMPTION else { return };
+    compiler_fence(SeqCst);
+    if !const { Masking::of::<K>() }.is_some_and(|masking| masking.defer(hooks)) {
+        // SAFETY: the kernel vouches for its hooks, and the caller for the pair.
+        unsafe { (hooks.enable)() }
     }
 }
 
@@ -123,7 +209,10 @@ pub struct Preemption {
 
 impl Preemption {
     /// The hooks must count: preemption stays off until each `disable` has had its `enable`.
-    /// `enable` runs after the lock is released, so it may reschedule.
+    ///
+    /// `enable` runs after the lock is released, so it may reschedule. If the CPU holds a masking
+    /// guard of the same kernel, the call is put off until the last such guard has gone. It can still
+    /// run where something other than a guard has masked, as in an interrupt handler.
     #[must_use]
     pub const fn new(disable: unsafe fn(), enable: unsafe fn()) -> Self {
         Self { disable, enable }

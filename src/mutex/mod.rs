@@ -21,9 +21,9 @@ pub use guard::{GenericMutexGuard, MappedMutexGuard};
 pub use ticket::{TicketMutex, TicketMutexGuard};
 
 #[cfg(not(feature = "use_ticket_mutex"))]
-use crate::raw::Hybrid as DefaultLock;
+pub(crate) use crate::raw::Hybrid as DefaultLock;
 #[cfg(feature = "use_ticket_mutex")]
-use in_order::InOrder as DefaultLock;
+pub(crate) use in_order::InOrder as DefaultLock;
 
 /// The default mutex, over [`Hybrid`](crate::raw::Hybrid), waiting with the strategy `R`.
 ///

@@ -57,4 +57,4 @@ pub use traits::{Abortable, DetectsWaiters, ThreadOblivious};
 pub use {abortable::*, array::*, clh::*, mcs::*, numa::*, rw::*, simple::*};
 pub use {biased::Biased, hybrid::Hybrid};
 
-pub(crate) use biased::Raised;
+pub(crate) use {biased::Raised, whole::Whole};

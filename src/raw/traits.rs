@@ -6,16 +6,16 @@ use lock_api::RawMutex;
 /// A lock whose waiters can give up.
 ///
 /// ```
-/// use lock_api::RawMutex;
+/// use localspin::raw::lock_api::RawMutex;
 /// use localspin::raw::{Abortable, Hybrid};
 ///
 /// let lock: Hybrid = Hybrid::new();
 /// let _held = lock.lock();
 ///
-/// let mut looks = 0;
+/// let mut tries = 0;
 /// let second = lock.lock_unless(|| {
-///     looks += 1;
-///     looks > 100
+///     tries += 1;
+///     tries > 100
 /// });
 /// assert!(second.is_none());
 /// ```
@@ -27,7 +27,8 @@ use lock_api::RawMutex;
 pub unsafe trait Abortable: RawMutex {
     /// Takes the lock, unless `give_up` returns `true` first.
     ///
-    /// `give_up` is called between looks at a busy lock, so the waiter polls and never sleeps.
+    /// `give_up` is called again and again while the lock is busy, so the waiter polls and never
+    /// sleeps. If its destructor panics, the lock is released.
     fn lock_unless(&self, give_up: impl FnMut() -> bool) -> Option<Self::Guard>;
 }
 
@@ -57,7 +58,7 @@ impl<G: RawMutex<Guard: Send>> ThreadOblivious for G {}
 ///
 /// ```
 /// use localspin::raw::{DetectsWaiters, Ticket};
-/// use lock_api::RawMutex;
+/// use localspin::raw::lock_api::RawMutex;
 ///
 /// let lock: Ticket = Ticket::new();
 /// let held = lock.lock();

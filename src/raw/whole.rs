@@ -11,7 +11,7 @@ use core::panic::RefUnwindSafe;
 
 /// The fields of a lock, and their padding, in one cell. Reach through it to call a field's method,
 /// and give `T` itself no method that hands over.
-pub(super) struct Whole<T>(UnsafeCell<T>);
+pub(crate) struct Whole<T>(UnsafeCell<T>);
 
 // SAFETY: it gives out only shared references.
 unsafe impl<T: Sync> Sync for Whole<T> {}
@@ -19,7 +19,7 @@ unsafe impl<T: Sync> Sync for Whole<T> {}
 impl<T: RefUnwindSafe> RefUnwindSafe for Whole<T> {}
 
 impl<T> Whole<T> {
-    pub(super) const fn new(fields: T) -> Self {
+    pub(crate) const fn new(fields: T) -> Self {
         Self(UnsafeCell::new(fields))
     }
 }

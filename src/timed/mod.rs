@@ -33,52 +33,21 @@
 //! last_words("panicked with the console locked");
 //! ```
 
+mod aliases;
 #[cfg(feature = "std")]
 mod std_clock;
 
 pub use crate::clock::Clock;
+pub use aliases::{Mutex, MutexGuard};
 #[cfg(feature = "std")]
 pub use std_clock::StdClock;
 
 use crate::clock::Countdown;
-use crate::mutex::{GenericMutex, GenericMutexGuard};
-use crate::raw::{Abortable, Hybrid};
+use crate::raw::Abortable;
 use core::fmt;
 use core::marker::PhantomData;
 use core::time::Duration;
 use lock_api::{RawMutex, RawMutexFair, RawMutexTimed};
-
-/// A mutex with timeouts measured by the clock `C`, over the default lock or another.
-///
-/// ```
-#[doc = include_str!("example_clock.txt")]
-/// use core::time::Duration;
-/// use localspin::{raw::McsTry, timed::Mutex};
-///
-/// static BUS: Mutex<u8, Timer> = Mutex::new(0);
-/// static IN_ORDER: Mutex<u8, Timer, McsTry> = Mutex::new(0);
-///
-/// let _held = BUS.lock();
-/// assert!(BUS.try_lock_for(Duration::from_micros(50)).is_none());
-/// assert!(IN_ORDER.try_lock_for(Duration::from_micros(50)).is_some());
-/// ```
-pub type Mutex<T, C, L = Hybrid> = GenericMutex<Timed<L, C>, T>;
-
-/// The guard of a [`Mutex`] with the same parameters.
-///
-/// ```
-#[doc = include_str!("example_clock.txt")]
-/// use localspin::timed::{Mutex, MutexGuard};
-///
-/// static BUS: Mutex<u8, Timer> = Mutex::new(7);
-///
-/// fn claim_bus() -> Option<MutexGuard<'static, u8, Timer>> {
-///     BUS.try_lock_for(core::time::Duration::from_millis(1))
-/// }
-///
-/// assert_eq!(*claim_bus().unwrap(), 7);
-/// ```
-pub type MutexGuard<'a, T, C, L = Hybrid> = GenericMutexGuard<'a, Timed<L, C>, T>;
 
 /// The lock `L`, with timeouts measured by the clock `C`.
 ///

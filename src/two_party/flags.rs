@@ -3,20 +3,10 @@
 use super::Side;
 use crate::relax::Wait;
 use crate::sync::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use crate::sync::{fence, plain::AtomicBool};
-
-/// A flag for each side, raised while it wants or holds the lock, and whose turn it is in a tie.
-#[allow(missing_debug_implementations, reason = "it cannot be named outside")]
-pub struct Flags {
-    wants: [AtomicBool; 2],
-    seconds_turn: AtomicBool,
-}
+use crate::sync::fence;
+pub(super) use crate::tables::section::Flags;
 
 impl Flags {
-    pub(super) const fn new() -> Self {
-        Self { wants: [const { AtomicBool::new(false) }; 2], seconds_turn: AtomicBool::new(false) }
-    }
-
     #[inline]
     pub(super) fn raise(&self, side: Side) {
         self.wants[side as usize].store(true, Relaxed);
@@ -25,7 +15,7 @@ impl Flags {
     }
 
     #[inline]
-    pub(super) fn lower(&self, side: Side) {
+    pub(crate) fn lower(&self, side: Side) {
         // Release: pairs with `is_raised`.
         self.wants[side as usize].store(false, Release);
     }

@@ -112,8 +112,6 @@ mod peterson;
 pub use dekker::Dekker;
 pub use party::{MappedPartyGuard, Party, PartyGuard};
 pub use peterson::Peterson;
-#[allow(unused_imports, reason = "the `critical-section` adapter is optional")]
-pub(crate) use {flags::Protocol, peterson::GivingWay};
 
 /// One of a lock's two parties. Neither is favoured.
 ///

@@ -31,8 +31,34 @@ two_party_lock! {
 pub struct GivingWay(Flags);
 
 impl GivingWay {
-    pub(crate) const fn new() -> Self {
+    const fn new() -> Self {
         Self(Flags::new())
+    }
+}
+
+/// The two steps of Peterson's entry, which the critical section's tournament takes too.
+impl Flags {
+    #[inline]
+    pub(crate) fn give_way(&self, side: Side) {
+        self.raise(side);
+        self.give_turn(side.other());
+        // SeqCst: pairs with the other side's `raise`. If its write of the turn came before ours,
+        // we see its flag.
+        fence(SeqCst);
+    }
+
+    /// Whether `side`, which has given way, now holds the lock.
+    #[inline]
+    pub(crate) fn admits(&self, side: Side) -> bool {
+        if !self.is_raised(side.other()) {
+            return true;
+        }
+        let admitted = self.has_turn(side);
+        if admitted {
+            // Acquire: pairs with the fence in `raise`, after the other side's last section.
+            fence(Acquire);
+        }
+        admitted
     }
 }
 
@@ -46,17 +72,9 @@ unsafe impl Protocol for GivingWay {
 
     #[inline]
     fn enter<W: Wait>(&self, side: Side) {
-        self.0.raise(side);
-        self.0.give_turn(side.other());
-        // SeqCst: pairs with the other side's `raise`. If its write of the turn came before ours,
-        // we see its flag.
-        fence(SeqCst);
+        self.0.give_way(side);
         let mut waiter = Waiter::<W>::new();
-        while self.0.is_raised(side.other()) {
-            if self.0.has_turn(side) {
-                // Acquire: pairs with the fence in `raise`, after the other side's last section.
-                return fence(Acquire);
-            }
+        while !self.0.admits(side) {
             let Ok(()) = waiter.poll(1);
         }
     }

@@ -1,3 +1,8 @@
+//! The adapter for the `critical-section` crate.
+
+mod cpu;
+mod tournament;
+
 cfg_if::cfg_if! {
     // Where compare-and-swap is emulated, it may be by this very critical section. The models take
     // the second branch because they check `Hybrid` by itself.
@@ -5,23 +10,16 @@ cfg_if::cfg_if! {
         mod hybrid;
         use hybrid::{lock, unlock};
     } else {
-        mod tournament;
         use tournament::{lock, unlock};
     }
 }
 
-use super::owner::Owner;
 use super::{MaskGuard, mask};
 use crate::kernel::Kernel;
-use crate::sync::Ordering::Relaxed;
-use crate::sync::plain::AtomicUsize;
 use crate::wait::abort_on_unwind;
 use ::critical_section::{Impl, RawRestoreState};
 use core::marker::PhantomData;
-
-static OWNER: Owner = Owner::new();
-/// How many sections the owner is in. Relaxed: only the owner uses it, under the lock.
-static DEPTH: AtomicUsize = AtomicUsize::new(0);
+use cpu::Cpu;
 
 /// A multicore implementation of the `critical-section` crate: interrupts masked by the kernel `K`,
 /// and one lock for the whole program.
@@ -32,8 +30,15 @@ static DEPTH: AtomicUsize = AtomicUsize::new(0);
 ///
 /// On a target without compare-and-swap, such as the RP2040, it uses only loads, stores and fences.
 /// So it can stand under `portable-atomic`'s `critical-section` fallback there, and give every lock in
-/// this crate to both cores. The kernel's `cpu`, `POLL` and masking must not enter a critical
-/// section, as even a load does under that fallback. A panic in the wait for one aborts.
+/// this crate to both cores. The kernel's `cpu` and masking must not enter a critical section, as
+/// even a load does under that fallback. A panic in the wait for one aborts.
+///
+/// [`Kernel::POLL`] may enter a section. If its CPU is inside one, it enters at once, as any code
+/// that a section calls does. If its CPU is waiting for one, it waits too, and is not called again
+/// meanwhile.
+///
+/// Separately linked images share the section if their kernels name the same [`Kernel::TABLES`].
+/// Otherwise each image has a section of its own, which does not keep the others out.
 ///
 /// ```
 #[doc = include_str!("../example_kernel.txt")]
@@ -43,7 +48,7 @@ static DEPTH: AtomicUsize = AtomicUsize::new(0);
 /// assert!(!interrupts_are_masked());
 /// ```
 #[derive(Debug)]
-pub struct CriticalSection<K>(PhantomData<fn() -> K>);
+pub struct CriticalSection<K>(PhantomData<fn(K) -> K>);
 
 // SAFETY: the outermost section takes the one lock, which orders all sections. An inner one is on the
 // masked CPU that holds it, so by `Kernel`'s contract its caller is the holder.
@@ -51,14 +56,12 @@ unsafe impl<K: Kernel> Impl for CriticalSection<K> {
     #[inline]
     unsafe fn acquire() -> RawRestoreState {
         let masked = mask::<K>();
-        if !OWNER.is_caller(&masked) {
-            abort_on_unwind(|| {
-                lock(&masked);
-                OWNER.set(&masked);
-            });
+        let cpu = Cpu::current(&masked);
+        if cpu.depth() == 0 {
+            abort_on_unwind(|| lock::<K>(cpu));
         }
         // It cannot overflow before the count of masking guards does.
-        DEPTH.store(DEPTH.load(Relaxed) + 1, Relaxed);
+        cpu.set_depth(cpu.depth() + 1);
         core::mem::forget(masked);
         RawRestoreState::default()
     }
@@ -66,13 +69,12 @@ unsafe impl<K: Kernel> Impl for CriticalSection<K> {
     #[inline]
     unsafe fn release(_: RawRestoreState) {
         // SAFETY: the caller's `acquire` forgot one.
-        let masked = unsafe { MaskGuard::<K>::recall() };
-        let depth = DEPTH.load(Relaxed) - 1;
-        DEPTH.store(depth, Relaxed);
-        if depth == 0 {
-            OWNER.clear();
+        let masked = unsafe { MaskGuard::<K>::inherit() };
+        let cpu = Cpu::current(&masked);
+        cpu.set_depth(cpu.depth() - 1);
+        if cpu.depth() == 0 {
             // SAFETY: this CPU's outermost `acquire` took the lock.
-            unsafe { unlock(&masked) }
+            unsafe { unlock::<K>(cpu) }
         }
     }
 }

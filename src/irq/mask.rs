@@ -1,0 +1,165 @@
+//! Masking interrupts without a lock, and across a task switch.
+
+use crate::kernel::{Kernel, Masking, reporting};
+use crate::layer::Token;
+use core::fmt;
+use core::marker::PhantomData;
+use lock_api::GuardNoSend;
+
+/// Masks interrupts until the result is dropped, and counts as one of this CPU's [`Masked`](super::Masked)
+/// guards.
+///
+/// Build the kernel's own critical sections on this. Then no guard that is dropped inside one can
+/// unmask it.
+///
+/// # Panics
+///
+/// If [`Kernel::cpu`] is too large. While that panic is being handled it does not panic again, so
+/// that the panic handler can take a masking lock; the CPU then stays masked.
+#[inline]
+pub fn mask<K: Kernel>() -> MaskGuard<K> {
+    MaskGuard::<K>::MASKING.enter();
+    MaskGuard(PhantomData, PhantomData)
+}
+
+/// How many masking guards the running task holds, with those of the handlers that have interrupted
+/// it. Each guard of a masking lock counts as one, and so does each result of [`mask`].
+///
+/// A scheduler can assert with it that only the run queue's lock is held.
+///
+/// ```
+#[doc = include_str!("example_kernel.txt")]
+/// use localspin::irq;
+///
+/// let run_queue = irq::Mutex::<(), MyKernel>::new(());
+/// assert_eq!(irq::depth::<MyKernel>(), 0);
+/// let _held = run_queue.lock();
+/// assert_eq!(irq::depth::<MyKernel>(), 1);
+/// ```
+#[inline]
+#[must_use]
+pub fn depth<K: Kernel>() -> usize {
+    // Unmasked, the caller could read one CPU's number and then another task's count there.
+    let _masked = mask::<K>();
+    MaskGuard::<K>::MASKING.depth().saturating_sub(1)
+}
+
+/// Runs the kernel's context switch for a task that may hold masking guards.
+///
+/// A CPU counts its guards, and remembers the interrupt state that the first one found. Both belong to
+/// the running task. This keeps them on the task's stack while it is switched out, and puts them back
+/// on whichever CPU it resumes. Its guards then restore the state that this task found, and not that
+/// of the task which ran before it. Interrupts are masked while `switch` runs.
+///
+/// ```
+#[doc = include_str!("example_kernel.txt")]
+/// # fn switch_stacks() {}
+/// use localspin::irq;
+///
+/// static RUN_QUEUE: irq::Mutex<(), MyKernel> = irq::Mutex::new(());
+///
+/// let queue = RUN_QUEUE.lock();
+/// // SAFETY: every task is switched out here with this lock held, so whichever resumes this one
+/// // holds it too.
+/// unsafe { irq::across_switch::<MyKernel>(switch_stacks) };
+/// drop(queue);
+/// assert!(!interrupts_are_masked());
+/// ```
+///
+/// # A new task
+///
+/// A task that has never run does not return from this function. It starts masked, and with one guard
+/// counted if the task before it held any. It releases the lock that it inherits with
+/// [`force_unlock`](crate::mutex::GenericMutex::force_unlock), or drops [`MaskGuard::inherit`] if there
+/// is no lock. That leaves it masked with no guard, and it then enables interrupts itself.
+///
+/// # Preemption
+///
+/// The count behind [`Kernel::PREEMPTION`] is the kernel's own, and this does not touch it. If the
+/// lock that is handed over turns preemption off, its release calls `enable` in the next task. So a
+/// count that is kept for each task starts at 1 in a new one.
+///
+/// # Safety
+///
+/// - `switch` does not unmask, and the task is resumed by a switch that is also made in here.
+/// - A lock that the next task releases is held again when this task resumes, by the task that resumes
+///   it. Such a lock is a [`GenericMutex`](crate::mutex::GenericMutex), as [`Mutex`](super::Mutex) is,
+///   since that keeps the holder's queue node in the lock and not in the guard. No borrow of its value
+///   lasts across the call.
+/// - The task is not inside a critical section, an `EmbassyRawMutex` or a `ReentrantMutex`, each of
+///   which would let the CPU's next task in.
+/// - Nothing else that the task has borrowed relies on its staying on this CPU.
+#[inline(always)]
+pub unsafe fn across_switch<K: Kernel>(switch: impl FnOnce()) {
+    // SAFETY: the two functions have one contract.
+    unsafe { MaskGuard::<K>::MASKING.across_switch(|| reporting::across_switch::<K>(switch)) }
+}
+
+/// Keeps interrupts masked on this CPU. It is not `Send`.
+///
+/// ```
+#[doc = include_str!("example_kernel.txt")]
+/// let guard = localspin::irq::mask::<MyKernel>();
+/// assert!(interrupts_are_masked());
+/// drop(guard);
+/// assert!(!interrupts_are_masked());
+/// ```
+///
+/// It cannot be coerced to the guard of another kernel type, which might mask in another way:
+///
+/// ```compile_fail
+/// use localspin::{irq::MaskGuard, kernel::Kernel};
+///
+/// struct Os<T>(T);
+///
+/// unsafe impl<T> Kernel for Os<T> {
+///     fn cpu() -> usize {
+///         0
+///     }
+/// }
+///
+/// fn coerce(guard: MaskGuard<Os<for<'a> fn(&'a ())>>) -> MaskGuard<Os<fn(&'static ())>> {
+///     guard
+/// }
+/// ```
+#[must_use = "interrupts are restored when this is dropped"]
+pub struct MaskGuard<K: Kernel>(PhantomData<GuardNoSend>, PhantomData<fn(K) -> K>);
+
+impl<K: Kernel> MaskGuard<K> {
+    pub(super) const MASKING: Masking = Masking::of::<K>().expect(
+        "localspin: this kernel does not say how to mask interrupts; set Kernel::INTERRUPTS",
+    );
+
+    /// A guard that is counted already: the one that a new task inherits from
+    /// [`across_switch`], or one that was forgotten.
+    ///
+    /// # Safety
+    ///
+    /// This CPU counts a guard that nothing else will drop or rely on.
+    #[inline]
+    pub unsafe fn inherit() -> Self {
+        Self(PhantomData, PhantomData)
+    }
+
+    /// How many calls of [`Kernel::POLL`] the caller is under, of those made under a guard.
+    #[cfg(feature = "embassy-sync")]
+    pub(super) fn polls(&self) -> usize {
+        Self::MASKING.polls()
+    }
+}
+
+impl<K: Kernel> Token for MaskGuard<K> {}
+
+impl<K: Kernel> Drop for MaskGuard<K> {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: each guard stands for one call of `mask`.
+        unsafe { Self::MASKING.leave() }
+    }
+}
+
+impl<K: Kernel> fmt::Debug for MaskGuard<K> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("MaskGuard")
+    }
+}
