@@ -46,14 +46,20 @@ fn test_name() -> String {
 /// For tests that abort, or that use up the node pool.
 pub fn in_own_process(body: impl FnOnce()) -> Option<Output> {
     const CHILD: &str = "LOCALSPIN_TEST_CHILD";
+    const BEGAN: &str = "the child has begun its test";
     if env::var_os(CHILD).is_some() {
         let _watchdog = watchdog();
+        println!("{BEGAN}");
         body();
         return None;
     }
     let mut child = Command::new(env::current_exe().unwrap());
-    child.args(["--exact", &test_name(), "--nocapture"]).env(CHILD, "1").env("RUST_BACKTRACE", "0");
-    Some(child.output().unwrap())
+    child.args(["--exact", &test_name(), "--nocapture", "--include-ignored"]);
+    let output = child.env(CHILD, "1").env("RUST_BACKTRACE", "0").output().unwrap();
+    // A name that matches no test runs none, and succeeds.
+    let began = String::from_utf8_lossy(&output.stdout).contains(BEGAN);
+    assert!(began, "the child process ran no test named `{}`", test_name());
+    Some(output)
 }
 
 /// Runs `body` as [`in_own_process`] does, and fails if it fails there.
