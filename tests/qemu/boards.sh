@@ -7,7 +7,8 @@ BOARDS=(x86_64 aarch64 riscv64 thumbv6m thumbv8m riscv32)
 #   target    the Rust target
 #   package   the Debian package that holds its QEMU
 #   machine   the QEMU command
-#   builds    each is `FEATURES PROGRAMS MODES`, three comma-separated lists
+#   smoke     what `ci/qemu --smoke` runs; each is `FEATURES PROGRAMS MODES`, three comma-separated lists
+#   builds    what a full run adds, in the same form
 #
 # A mode is `threads:N` (a host thread for each of N CPUs) or `icount:N` (one thread takes the CPUs in turn), and may
 # end in `:LEAST`, the fewest CPUs worth testing with because another mode covers fewer.
@@ -18,6 +19,7 @@ describe() {
     # no timer is running, and some would never have a turn.
     [[ $1 != riscv64 ]] || masked=threads:2,threads:4
     local usual=("multicore,heap locks $smp" "multicore,heap $handlers $masked" "diagnostics interrupts $masked")
+    smoke=("multicore,heap smoke threads:2")
     case $1 in
     x86_64)
         target=x86_64-unknown-none package=qemu-system-x86
@@ -37,17 +39,19 @@ describe() {
     thumbv6m)
         target=thumbv6m-none-eabi package=qemu-system-arm
         machine=(qemu-system-arm -M microbit "${semihosting[@]}")
+        smoke=("cortex-m-section,heap smoke icount:1")
         builds=("cortex-m-section,heap locks,$handlers icount:1" "cortex-m-section,diagnostics interrupts icount:1")
         ;;
     thumbv8m)
         target=thumbv8m.main-none-eabi package=qemu-system-arm
         machine=(qemu-system-arm -M mps2-an521 "${semihosting[@]}")
-        builds=("multicore,heap locks,$handlers threads:2:2" "diagnostics interrupts threads:2:2")
+        builds=("multicore,heap locks,sections,$handlers threads:2:2" "diagnostics interrupts threads:2:2")
         ;;
     riscv32)
         target=riscv32imc-unknown-none-elf package=qemu-system-misc
         machine=(qemu-system-riscv32 -M virt -cpu 'rv32,a=false,f=false,d=false' "${semihosting[@]}")
-        builds=("single-core,heap locks,$handlers icount:1" "multicore locks,interrupts threads:2:2" "none locks $smp")
+        smoke=("multicore smoke threads:2")
+        builds=("single-core,heap locks,$handlers icount:1" "multicore locks,interrupts,sections threads:2:2" "none locks $smp")
         ;;
     *) return 1 ;;
     esac
@@ -56,7 +60,7 @@ describe() {
 # choose_boards ARGUMENT...: sets `boards` from a command line, and `targets` to go with them.
 choose_boards() {
     local board usage
-    usage="usage: ci/${0##*/} [BOARD...]"$'\n'"boards: ${BOARDS[*]} (all by default)"
+    usage="usage: ci/${0##*/} ${OPTIONS-}[BOARD...]"$'\n'"boards: ${BOARDS[*]} (all by default)"
     (($#)) || set -- "${BOARDS[@]}"
     boards=("$@") targets=()
     for board; do

@@ -4,6 +4,7 @@
 //! | --- | --- |
 //! | `run NUMBER NAME` | a test starts |
 //! | `ok DETAIL`, `FAIL DETAIL` | its verdict |
+//! | `missed DETAIL` | a control was not caught, so the host runs every test again |
 //! | `stuck DETAIL` | it passes if the kernel now hangs |
 //! | `done` | no tests are left |
 //!
@@ -92,21 +93,20 @@ impl Suite {
     }
 
     /// Runs a test on something broken, and passes if the test fails.
+    ///
+    /// It gets one try, as the real tests do. More would show only that a fault is found in many.
     pub fn control<T>(
         &mut self,
         name: impl Display,
         cpus: usize,
-        test: impl Fn(usize) -> Verdict<T>,
+        test: impl FnOnce(usize) -> Verdict<T>,
     ) {
-        // A busy host may not let QEMU's threads run side by side for a while.
-        const ATTEMPTS: u32 = 50;
         if self.begin(&format_args!("control: {name}"), cpus) {
-            match (1..=ATTEMPTS).find_map(|attempt| Some((attempt, test(cpus).err()?))) {
-                Some((attempt, fault)) => {
-                    self.end(Ok(&format_args!("caught in run {attempt}: {fault}")))
-                }
-                None => {
-                    self.end(Err("not caught, so the other results in this mode prove nothing"))
+            match test(cpus) {
+                Err(fault) => self.end(Ok(&format_args!("caught: {fault}"))),
+                Ok(_) => {
+                    self.passed = false;
+                    println!("missed not caught, so the other results in this mode prove nothing");
                 }
             }
         }
