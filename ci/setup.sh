@@ -68,11 +68,11 @@ need_targets() {
     done
     BARE_SYSROOT=
     ((${#missing[@]})) || return 0
-    # A sysroot in the cache means that rustup has failed here before.
-    if [[ ! -d $(debian_sysroot) ]] && command -v rustup >/dev/null; then
+    if [[ ! -e $SYSROOT_CACHE/rustup-failed ]] && command -v rustup >/dev/null; then
         say "installing with rustup: ${missing[*]}"
         timeout 300 rustup target add "${missing[@]}" >/dev/null 2>&1 && return 0
         say "rustup could not add them; using Debian's compiler and library source instead"
+        mkdir -p "$SYSROOT_CACHE" && touch "$SYSROOT_CACHE/rustup-failed"
     fi
     build_sysroot "$@"
 }
@@ -129,7 +129,8 @@ build_core() {
     rm -rf "$work"
 }
 
-# Flags meant for the host would replace those in a package's .cargo/config.toml, so they are dropped.
+# Every call names a --target, so the sysroot does not reach build scripts. Flags meant for the host would replace
+# those in a package's .cargo/config.toml, so they are dropped.
 bare_cargo() {
     local command=$1 run=(env -u RUSTFLAGS -u CARGO_ENCODED_RUSTFLAGS CARGO_TARGET_DIR="$BARE_DIR")
     shift
@@ -140,7 +141,7 @@ bare_cargo() {
     run+=(RUSTC="$DEBIAN_RUSTC" CARGO="$DEBIAN_CARGO")
     # `cargo clippy` would find rustup's clippy first, which cannot read this sysroot.
     if [[ $command == clippy ]]; then run+=("$DEBIAN_CARGO-clippy"); else run+=("$DEBIAN_CARGO"); fi
-    "${run[@]}" "$command" --config "target.'cfg(target_os = \"none\")'.rustflags = ['--sysroot=$BARE_SYSROOT']" "$@"
+    "${run[@]}" "$command" --config "target.'cfg(all())'.rustflags = ['--sysroot=$BARE_SYSROOT']" "$@"
 }
 
 pass() {
