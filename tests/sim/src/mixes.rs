@@ -3,6 +3,7 @@
 use crate::kernel::Sim;
 use crate::locks::Line;
 use crate::table;
+use localspin::Mutex;
 use localspin::raw::{Hybrid, PhaseFair, Sharded};
 use localspin::rwlock::{GenericRwLock, RwLock};
 use localspin::seqlock::SeqLock;
@@ -116,6 +117,17 @@ impl Shared for RwLock<Data> {
 
     fn write(&self, section: impl FnOnce()) {
         self.write().write(section);
+    }
+}
+
+/// Readers exclude one another too.
+impl Shared for Mutex<Data> {
+    fn read(&self, section: impl FnOnce()) {
+        self.lock().read(section);
+    }
+
+    fn write(&self, section: impl FnOnce()) {
+        self.lock().write(section);
     }
 }
 
@@ -243,7 +255,8 @@ pub const RWLOCK: Measure = measure::<RwLock<Data>>;
 pub const PHASE_FAIR: Measure = measure::<GenericRwLock<PhaseFair<Sim>, Data>>;
 pub const SEQLOCK: Measure = measure::<SeqLock<usize, Hybrid<Sim>, Sim>>;
 
-const KINDS: [(&str, Measure); 5] = [
+const KINDS: [(&str, Measure); 6] = [
+    ("mutex", measure::<Mutex<Data>>),
     ("spin", SPIN),
     ("rwlock", RWLOCK),
     ("phase_fair", PHASE_FAIR),
