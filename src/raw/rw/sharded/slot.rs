@@ -1,31 +1,31 @@
 //! A place for one reader. Since that reader has it alone, it can leave with a plain store.
 
 use crate::relax::Wait;
+use crate::sync::AtomicBool;
 use crate::sync::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use crate::sync::{AtomicCount, Count};
 use crate::wait;
 
-const VACANT: Count = 0;
-const TAKEN: Count = 1;
+const VACANT: bool = false;
+const TAKEN: bool = true;
 
-pub(super) struct Slot(AtomicCount);
+pub(super) struct Slot(AtomicBool);
 
 impl Slot {
     pub(super) const fn new() -> Self {
-        Self(AtomicCount::new(VACANT))
+        Self(AtomicBool::new(VACANT))
     }
 
     /// Whether it was taken a moment ago. This orders nothing.
     #[inline]
     pub(super) fn is_taken(&self) -> bool {
-        self.0.load(Relaxed) != VACANT
+        self.0.load(Relaxed) == TAKEN
     }
 
     #[inline]
     pub(super) fn take(&self) -> bool {
         // Acquire: pairs with `visit`, directly or through `vacate`, so that the gate is then seen as
         // that writer had it, or later.
-        self.0.compare_exchange(VACANT, TAKEN, Acquire, Relaxed).is_ok()
+        self.0.swap(TAKEN, Acquire) == VACANT
     }
 
     #[inline]
