@@ -149,8 +149,7 @@ impl<const N: usize, W: Wait> Sharded<N, W> {
     fn take_slot(&self) -> Option<Reading> {
         let shard = W::cpu() % N;
         let slot = &self.shards[shard].slot;
-        // Without this first load, readers that cannot stay could keep a writer waiting for the slot.
-        if self.gate.load(Relaxed) & CLAIM == 0 && slot.take() {
+        if slot.take() {
             // Acquire: pairs with `trade`.
             if self.gate.load(Acquire) & CLAIM == 0 {
                 return Some(Reading { shard });
@@ -309,7 +308,9 @@ unsafe impl<const N: usize, W: Wait> RawRwLock for Sharded<N, W> {
 
     #[inline]
     fn try_lock_shared(&self) -> Option<Reading> {
-        self.take_slot().or_else(|| self.count_in(Patience::None))
+        // Callers that poll would otherwise keep a writer waiting for their slots.
+        let unclaimed = self.gate.load(Relaxed) & CLAIM == 0;
+        unclaimed.then(|| self.take_slot()).flatten().or_else(|| self.count_in(Patience::None))
     }
 
     #[inline]

@@ -44,7 +44,7 @@ impl Slot {
     /// Waits for a visit to find the slot vacant.
     #[cold]
     pub(super) fn wait_out<W: Wait>(&self) {
-        // It goes round again only for a reader that had not yet seen the claim, and leaves at once.
+        // It goes round again at most once for each reader, which then sees the claim and waits.
         while !self.visit() {
             wait::in_queue::<W, _>(&self.0, Relaxed, |state| state == VACANT);
         }
