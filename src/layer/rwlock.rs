@@ -39,7 +39,7 @@ where
 
 macro_rules! forward_rwlock {
     ($layer:ident, $token:ty) => {
-        use $crate::layer::rwlock::{announce_upgrade, downgrading, try_upgrading};
+        use $crate::layer::rwlock::{announce_upgrade, downgrading, reading, try_upgrading};
 
         // SAFETY: here and below, each method acquires, converts or releases exactly as the inner
         // lock's does. A token's methods do not unwind while they alone know of an acquisition.
@@ -49,9 +49,7 @@ macro_rules! forward_rwlock {
             type SharedGuard = Held<L::SharedGuard, $token>;
             type ExclusiveGuard = Held<L::ExclusiveGuard, $token>;
 
-            acquiring! { Shared, is_locked_exclusive, Endless, with:
-                fn lock_shared() -> Self::SharedGuard;
-            }
+            reading!(Shared: lock_shared -> SharedGuard);
             acquiring! { Shared, is_locked_exclusive, Fallible, with_some:
                 fn try_lock_shared() -> Option<Self::SharedGuard>;
             }
@@ -80,9 +78,13 @@ macro_rules! forward_rwlock {
             unsafe impl<L: $crate::raw::RecursiveRead, K: Kernel> $crate::raw::RecursiveRead
                 for $layer<L, K>
             {
-                acquiring! { Shared, is_locked_exclusive, Endless, with:
-                    fn lock_shared_recursive() -> Self::SharedGuard;
+                #[inline]
+                #[cfg_attr(feature = "diagnostics", track_caller)]
+                fn lock_shared_recursive(&self) -> Self::SharedGuard {
+                    let token = self.bracket.open_recursive(|| self.inner.is_locked_exclusive());
+                    token.with(Shared, self.inner.lock_shared_recursive())
                 }
+
                 acquiring! { Shared, is_locked_exclusive, Fallible, with_some:
                     fn try_lock_shared_recursive() -> Option<Self::SharedGuard>;
                 }
@@ -114,9 +116,7 @@ macro_rules! forward_rwlock {
         unsafe impl<L: RawRwLockUpgrade, K: Kernel> RawRwLockUpgrade for $layer<L, K> {
             type UpgradableGuard = Held<L::UpgradableGuard, $token>;
 
-            acquiring! { Upgradable, is_locked_exclusive, Endless, with:
-                fn lock_upgradable() -> Self::UpgradableGuard;
-            }
+            reading!(Upgradable: lock_upgradable -> UpgradableGuard);
             acquiring! { Upgradable, is_locked_exclusive, Fallible, with_some:
                 fn try_lock_upgradable() -> Option<Self::UpgradableGuard>;
             }
@@ -168,6 +168,23 @@ macro_rules! forward_rwlock {
     };
 }
 
+/// Forwards a read that waits until it succeeds.
+macro_rules! reading {
+    ($access:ident: $method:ident -> $guard:ident) => {
+        #[inline]
+        #[cfg_attr(feature = "diagnostics", track_caller)]
+        fn $method(&self) -> Self::$guard {
+            let refused = || {
+                let guard = self.inner.try_lock_shared();
+                // SAFETY: the guard has just come from this lock.
+                guard.map(|guard| unsafe { self.inner.unlock_shared(guard) }).is_none()
+            };
+            let busy = || self.inner.is_locked_exclusive();
+            self.bracket.open_read($access, busy, refused).with($access, self.inner.$method())
+        }
+    };
+}
+
 macro_rules! try_upgrading {
     ($method:ident($($arg:ident: $type:ty)?)) => {
         #[inline]
@@ -197,4 +214,4 @@ macro_rules! downgrading {
     };
 }
 
-pub(crate) use {downgrading, forward_rwlock, try_upgrading};
+pub(crate) use {downgrading, forward_rwlock, reading, try_upgrading};
