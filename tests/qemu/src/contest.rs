@@ -10,6 +10,9 @@ use core::fmt;
 const TURNS: u32 = 24;
 /// In its first turns a CPU keeps the lock until all others are waiting, so that a queue reaches its full length.
 const CROWDED_TURNS: u32 = 3;
+/// On a busy host the CPUs take turns, and meet seldom. A contest then runs on for up to a second, until the lock has
+/// changed hands this often.
+const HANDOVERS: u32 = 64;
 
 const NOBODY: u32 = 0;
 
@@ -31,6 +34,7 @@ impl Method {
 pub struct Contest {
     cpus: usize,
     deadline: Deadline,
+    overtime: Deadline,
     /// Raised while a CPU wants the lock, and when it has finished.
     outside: [Flag; MAX_CPUS],
     turns: Counts,
@@ -47,6 +51,7 @@ impl Contest {
         Self {
             cpus,
             deadline: Deadline::for_stress(),
+            overtime: Deadline::after(1_000_000),
             outside: Default::default(),
             turns: Counts::default(),
             overlap: Flag::new(),
@@ -68,7 +73,7 @@ impl Contest {
     pub fn take_part(&self, cpu: usize, locked: &mut dyn FnMut(Method, &dyn Fn())) {
         for turn in 0.. {
             // Reading the clock makes QEMU's threads queue up, so it is done seldom.
-            if turn >= TURNS && turn % 8 == 0 && self.deadline.has_passed() {
+            if turn >= TURNS && turn % 8 == 0 && self.is_over() {
                 break;
             }
             self.note_waiting(cpu);
@@ -78,6 +83,11 @@ impl Contest {
             dawdle(turn * (cpu as u32 + 1) % 7 * (turn / 4 % 3));
         }
         self.outside[cpu].raise();
+    }
+
+    fn is_over(&self) -> bool {
+        let met = self.cpus == 1 || self.handovers.get() >= HANDOVERS;
+        if met { self.deadline } else { self.overtime }.has_passed()
     }
 
     /// For a `locked` that waits for the lock again after the section, so that a holder does not wait for it in turn.

@@ -8,11 +8,18 @@ use localspin::kernel::{Interrupts, Kernel};
 /// The kernel, as a lock's or barrier's last type parameter.
 pub struct ThisKernel;
 
-// SAFETY: the board's masking suits the mode it runs in. Each CPU has its own number, and nothing moves from one CPU
-// to another. Nothing enables interrupts while it has a guard.
+// SAFETY: the board's masking suits the mode it runs in. Each CPU has its own number, and a masked task moves to another
+// only inside `irq::across_switch`. Nothing enables interrupts while it has a guard.
 unsafe impl Kernel for ThisKernel {
     const INTERRUPTS: Option<Interrupts> = Some(board::MASKING);
-    const DIAGNOSTICS: Option<Diagnostics> = Some(Diagnostics::new(report));
+    #[cfg(feature = "cas")]
+    const PREEMPTION: Option<localspin::kernel::Preemption> = Some(crate::scheduler::PREEMPTION);
+    const DIAGNOSTICS: Option<Diagnostics> = Some({
+        let settings = Diagnostics::new(report);
+        #[cfg(feature = "cas")]
+        let settings = settings.context(crate::scheduler::current);
+        settings
+    });
 
     fn cpu() -> usize {
         board::cpu()

@@ -17,27 +17,35 @@ pub enum Source {
     Ipi,
     /// Not an interrupt, but its stand-in: one round of a wait with the strategy [`crate::Polling`].
     Wait,
+    /// A chance to switch tasks: after the timer's handler, or when a task asks with [`board::reschedule`].
+    Reschedule,
 }
 
 type Handler<'a> = &'a (dyn Fn() + Sync);
 
 struct PerCpu {
     /// By `Source`; null for none.
-    handlers: [AtomicPtr<Handler<'static>>; 3],
+    handlers: [AtomicPtr<Handler<'static>>; 4],
     random: AtomicU32,
+    /// How many timer and IPI handlers are running.
+    depth: AtomicU32,
 }
 
 static CPUS: [PerCpu; MAX_CPUS] = [const {
-    PerCpu { handlers: [const { AtomicPtr::new(ptr::null_mut()) }; 3], random: AtomicU32::new(0) }
+    PerCpu {
+        handlers: [const { AtomicPtr::new(ptr::null_mut()) }; 4],
+        random: AtomicU32::new(0),
+        depth: AtomicU32::new(0),
+    }
 }; MAX_CPUS];
 
 /// Runs `body`, during which this CPU's interrupts from `source` call `handler`.
 ///
 /// A timer handler that enables interrupts can be interrupted by an IPI, but not by the next tick.
 pub fn with_handler<T>(source: Source, handler: Handler, body: impl FnOnce() -> T) -> T {
-    let slot = &CPUS[board::cpu()].handlers[source as usize];
+    let slot = slot(source);
     let outer = slot.load(Relaxed);
-    // Pairs with the load in `dispatch`.
+    // Pairs with the load in `call`.
     slot.store((&raw const handler).cast_mut().cast(), Release);
     compiler_fence(SeqCst);
     let result = body();
@@ -46,16 +54,51 @@ pub fn with_handler<T>(source: Source, handler: Handler, body: impl FnOnce() -> 
     result
 }
 
+/// Runs `body` with interrupts masked, without the locks' knowledge.
+pub fn masked<T>(body: impl FnOnce() -> T) -> T {
+    let was_enabled = board::interrupts_enabled();
+    board::disable_interrupts();
+    let result = body();
+    if was_enabled {
+        board::enable_interrupts();
+    }
+    result
+}
+
+/// Whether the caller is in a timer or IPI handler.
+pub fn in_handler() -> bool {
+    masked(|| CPUS[board::cpu()].depth.load(Relaxed) != 0)
+}
+
 /// Called by the board once it has quietened the source.
 pub(crate) fn dispatch(source: Source) {
-    let handler = CPUS[board::cpu()].handlers[source as usize].load(Acquire);
-    // SAFETY: only this CPU writes its slots, so the `with_handler` call that owns the handler is suspended below us.
-    // Panics do not unwind, so that call cannot have ended without clearing the slot.
-    if let Some(handler) = unsafe { handler.as_ref() } {
-        handler();
+    if let Source::Wait | Source::Reschedule = source {
+        return call(source);
     }
+    let depth = &CPUS[board::cpu()].depth;
+    let outer = depth.load(Relaxed);
+    depth.store(outer + 1, Relaxed);
+    compiler_fence(SeqCst);
+    call(source);
     if source == Source::Timer {
         schedule_tick();
+    }
+    compiler_fence(SeqCst);
+    depth.store(outer, Relaxed);
+    if source == Source::Timer && outer == 0 && !slot(Source::Reschedule).load(Relaxed).is_null() {
+        board::reschedule();
+    }
+}
+
+fn slot(source: Source) -> &'static AtomicPtr<Handler<'static>> {
+    &CPUS[board::cpu()].handlers[source as usize]
+}
+
+fn call(source: Source) {
+    // SAFETY: only a CPU itself writes its slots, so the `with_handler` call that owns the handler is suspended, and
+    // the scheduler's outlasts every task. Panics do not unwind, so it cannot have ended without clearing the slot.
+    if let Some(handler) = unsafe { slot(source).load(Acquire).as_ref() } {
+        handler();
     }
 }
 

@@ -1,7 +1,7 @@
 //! A small multi-CPU kernel for testing localspin. Each program in `bin/` supplies `main` and a panic handler.
 //!
-//! Nothing here takes a lock or uses a read-modify-write instruction. So a broken lock cannot break its own test, and
-//! the kernel runs on cores that have no such instruction.
+//! Only the scheduler takes a lock or uses a read-modify-write instruction. So a broken lock cannot break its own
+//! test, and the rest runs on cores that have no such instruction.
 
 #![no_std]
 
@@ -9,6 +9,10 @@ pub mod board;
 pub mod contest;
 mod hooks;
 pub mod interrupt;
+#[cfg(feature = "cas")]
+pub mod resumes;
+#[cfg(feature = "cas")]
+pub mod scheduler;
 pub mod sharing;
 pub mod smp;
 pub mod suite;

@@ -7,6 +7,8 @@ use localspin::kernel::Interrupts;
 
 pub const MASKING: Interrupts = Interrupts::AARCH64;
 pub const MAX_CPUS: usize = 8;
+pub const FRAME_WORDS: usize = 12;
+pub const RETURN_WORD: usize = 11;
 
 // SAFETY: where the board has the GIC's distributor.
 const DISTRIBUTOR: Register = unsafe { Register::at(0x0800_0000) };

@@ -65,6 +65,21 @@ irq_entry:
     .endr
     add sp, sp, #176
     eret
+
+.global switch_stacks
+switch_stacks:
+    sub sp, sp, #96
+    .irp n, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29, 30
+    str x\n, [sp, #8 * (\n - 19)]
+    .endr
+    mov x2, sp
+    str x2, [x0]
+    mov sp, x1
+    .irp n, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29, 30
+    ldr x\n, [sp, #8 * (\n - 19)]
+    .endr
+    add sp, sp, #96
+    ret
 .popsection
 
 // Two 1 GiB blocks that map to themselves.

@@ -11,6 +11,8 @@
 //! | `micros()` | a wrapping microsecond clock |
 //! | `set_timer(micros)`, `send_ipi(cpu)` | ask for one interrupt |
 //! | `enable_interrupts()`, `disable_interrupts()`, `interrupts_enabled()`, `wait_for_interrupt()` | this CPU's state |
+//! | `switch_stacks(save, load)`, `FRAME_WORDS`, `RETURN_WORD` | change tasks; the size of the frame that it leaves, and where its return address is |
+//! | `reschedule()`, `enter_task(main)` | reach the scheduler; leave it, in a new task |
 //! | `MASKING` | how localspin is to mask interrupts |
 //! | `print(text)`, `command_line(buffer)`, `exit(passed)` | talk to the host |
 
@@ -25,6 +27,17 @@ pub use chosen::*;
 mod semihosted;
 #[cfg(not(target_arch = "x86_64"))]
 pub use semihosted::*;
+
+// Except on a Cortex-M, a handler runs on its task's stack and in its mode, so a switch is a plain call.
+#[cfg(not(target_arch = "arm"))]
+mod in_place;
+#[cfg(not(target_arch = "arm"))]
+pub use in_place::*;
+
+unsafe extern "C" {
+    /// Pushes the registers that a call preserves, stores the stack pointer in `save`, and returns on the stack `load`.
+    pub fn switch_stacks(save: *mut *mut usize, load: *mut usize);
+}
 
 use core::{cell::UnsafeCell, ptr};
 

@@ -10,6 +10,8 @@ use crate::interrupt::{self, Source};
 use core::arch::{asm, global_asm};
 
 pub const MAX_CPUS: usize = 8;
+pub const FRAME_WORDS: usize = 16;
+pub const RETURN_WORD: usize = 0;
 const TICKS_PER_MICRO: u64 = 10;
 
 const TIME: usize = 0xc01;
@@ -32,10 +34,11 @@ global_asm!(
     on_trap = sym on_trap,
 );
 
+/// Not `pure` assembly, which the compiler could reuse after the task had changed CPU.
 pub fn cpu() -> usize {
     let hart;
     // SAFETY: the boot code keeps the hart's id in tp, which the compiler leaves alone.
-    unsafe { asm!("mv {}, tp", out(reg) hart, options(pure, nomem, nostack)) };
+    unsafe { asm!("mv {}, tp", out(reg) hart, options(nomem, nostack)) };
     hart
 }
 

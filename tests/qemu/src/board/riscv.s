@@ -31,6 +31,14 @@
     .endr
 .endm
 
+.macro each_callee_saved action
+    .set slot, 0
+    .irp register, ra, s0, s1, s2, s3, s4, s5, s6, s7, s8, s9, s10, s11
+    \action \register, slot
+    .set slot, slot + 1
+    .endr
+.endm
+
 .pushsection .text.boot, "ax"
 .global _start
 _start:
@@ -65,4 +73,19 @@ trap_entry:
 .else
     sret
 .endif
+
+// tp stays as it is, since it belongs to the hart.
+.global switch_stacks
+switch_stacks:
+    addi sp, sp, -16 * {word}
+    each_callee_saved save
+.if {word} == 8
+    sd sp, 0(a0)
+.else
+    sw sp, 0(a0)
+.endif
+    mv sp, a1
+    each_callee_saved restore
+    addi sp, sp, 16 * {word}
+    ret
 .popsection

@@ -17,6 +17,9 @@ pub use x86_64::instructions::interrupts::{
 
 pub const MASKING: Interrupts = Interrupts::X86;
 pub const MAX_CPUS: usize = 8;
+/// One more than is pushed, so that a new task starts with its stack aligned as after a call.
+pub const FRAME_WORDS: usize = 8;
+pub const RETURN_WORD: usize = 6;
 
 // SAFETY: the architectural address of the local APIC.
 const APIC: Register = unsafe { Register::at(0xfee0_0000) };
@@ -57,12 +60,11 @@ unsafe extern "C" {
     static ipi_entry: u8;
 }
 
+/// Not `pure` assembly, which the compiler could reuse after the task had changed CPU.
 pub fn cpu() -> usize {
     let number;
     // SAFETY: the boot code points gs at this CPU's number.
-    unsafe {
-        asm!("mov {}, gs:[0]", out(reg) number, options(pure, nomem, nostack, preserves_flags))
-    };
+    unsafe { asm!("mov {}, gs:[0]", out(reg) number, options(nomem, nostack, preserves_flags)) };
     number
 }
 

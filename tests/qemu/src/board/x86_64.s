@@ -80,6 +80,18 @@ long_mode:
 .endm
 interrupt_entry timer_entry, {on_timer}
 interrupt_entry ipi_entry, {on_ipi}
+
+.global switch_stacks
+switch_stacks:
+    .irp register, rbp, rbx, r12, r13, r14, r15
+    push %\register
+    .endr
+    mov %rsp, (%rdi)
+    mov %rsi, %rsp
+    .irp register, r15, r14, r13, r12, rbx, rbp
+    pop %\register
+    .endr
+    ret
 .popsection
 
 .pushsection .data.boot, "aw"
