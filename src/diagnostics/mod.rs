@@ -1,30 +1,22 @@
 //! Hangs that explain themselves.
 //!
 //! Wrap a raw lock in [`Checked`], and give the kernel a handler in [`Kernel::DIAGNOSTICS`]. With
-//! the `diagnostics` feature, the handler gets a [`Report`] of each self-deadlock, lock-order
-//! inversion and long wait. Without it, `Checked<L, K>` is `L` in size and code, so it can stay in
-//! the source.
+//! the `diagnostics` feature, the handler gets a [`Report`] of each self-deadlock and lock-order
+//! inversion. Without it, `Checked<L, K>` is `L` in size and code, so it can stay in the source.
 //!
-//! # Limits
+//! The other checks are off until the kernel's [`Diagnostics`] asks for them:
 //!
-//! - A lock counts as held by the [context](Diagnostics::context) that took it, even after its guard
-//!   is sent elsewhere or forgotten.
-//! - A hold is on record from just after the lock is taken until just before it is released. A handler
-//!   that deadlocks by interrupting in the few instructions outside that is reported only as a long
-//!   wait.
-//! - Orders are between single locks, not kinds of lock, and reads count like writes. An attempt that
-//!   can fail sets no order, since it cannot deadlock.
-//! - The tables are static. They hold 15 locks for each of about `LOCALSPIN_CPUS` contexts and the
-//!   latest 1,024 or so orders, or 7 and 64 on a microcontroller. A cycle is followed through 32
-//!   locks. Overflow can lose a report, but does not make one up.
+//! | setting | finds |
+//! | --- | --- |
+//! | [`by_class`](Diagnostics::by_class) | inversions between kinds of lock, whichever single locks took part |
+//! | [`interrupts`](Diagnostics::interrupts) | a lock that is taken both in a handler and with interrupts on |
+//! | [`sleeps`](Diagnostics::sleeps) | a call that may sleep, under a spin lock |
+//! | `long_waits` | a wait that reaches a time limit |
+//!
+//! `docs/diagnostics.md` is the guide, and lists what the checks cannot see.
 
-with_cas! {
-    mod long_waits;
-    mod made;
-
-    #[allow(unused_imports)]
-    pub(crate) use made::{new_mutex, new_rwlock};
-}
+mod settings;
+mod tables;
 
 cfg_if::cfg_if! {
     if #[cfg(feature = "diagnostics")] {
@@ -36,14 +28,20 @@ cfg_if::cfg_if! {
     }
 }
 
-pub use crate::kernel::reporting::{Diagnostics, Report, Site};
+pub use crate::kernel::reporting::{Class, Cycle, Diagnostics, InterruptState, Link, Report, Site};
+pub use tables::Tables;
 
-use crate::kernel::Kernel;
-use crate::layer::layer;
+with_cas! {
+    pub(crate) use tracking::{new_mutex, new_rwlock};
+}
+
+use crate::kernel::{Kernel, reporting};
+use crate::layer::{Bracket, layer};
+use core::panic::Location;
 
 /// The raw mutex or reader-writer lock `L`, reporting to the handler in [`Kernel::DIAGNOSTICS`].
 ///
-/// It takes and releases `L` exactly as the caller would have, so fairness is unchanged. Give `L` the
+/// It takes and releases `L` as the caller would have, so fairness is unchanged. Give `L` the
 /// strategy `K`, and a waiter reports its own long wait while it lasts. Otherwise, or if the waiter
 /// is asleep, the report comes from [`watchdog`] or when the waiter has got and released the lock.
 ///
@@ -75,7 +73,7 @@ use crate::layer::layer;
 /// With or without the feature, it does not compile unless the kernel sets a handler:
 ///
 /// ```compile_fail,E0080
-/// use localspin::{diagnostics::Checked, kernel::Kernel, raw::Ttas};
+/// use localspin::{diagnostics::Checked, kernel::Kernel, mutex::GenericMutex, raw::Ttas};
 ///
 /// struct Bare;
 ///
@@ -85,14 +83,60 @@ use crate::layer::layer;
 ///     }
 /// }
 ///
-/// static LOCK: lock_api::Mutex<Checked<Ttas, Bare>, ()> = lock_api::Mutex::new(());
+/// static LOCK: GenericMutex<Checked<Ttas, Bare>, ()> = GenericMutex::new(());
 /// ```
+// The tracker comes first so that a wrapper's constructor can find it.
+#[cfg_attr(feature = "diagnostics", repr(C))]
 pub struct Checked<L, K> {
-    inner: L,
-    bracket: tracking::Tracker<K>,
+    bracket: tracking::Tracker<L, K>,
+    inner: tracking::Inner<L>,
 }
 
-layer!(Checked, tracking::Tracked<K>);
+layer!(@traits Checked, tracking::Tracked<K>);
+
+/// Where the layer's `INIT` and `Default` call [`Checked::new`] from.
+#[cfg(feature = "diagnostics")]
+const FILE: &str = file!();
+
+impl<L, K: Kernel> Checked<L, K> {
+    /// Puts the layer over `inner`. The lock's [`Class`] is the place of this call.
+    #[must_use]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub const fn new(inner: L) -> Self {
+        let mut lock = Self { bracket: Bracket::INIT, inner: tracking::wrap(inner) };
+        lock.bracket.set_class(None);
+        lock
+    }
+
+    /// Puts the lock in the [`Class`] called `name`. The crate's own mutexes and reader-writer locks
+    /// have a constructor of this name, which is shorter.
+    ///
+    /// ```
+    #[doc = include_str!("../irq/example_kernel.txt")]
+    /// use localspin::{diagnostics::Checked, raw::Hybrid, raw::lock_api::Mutex};
+    ///
+    /// static ROOT: Mutex<Checked<Hybrid, MyKernel>, u32> =
+    ///     Mutex::from_raw(Checked::new(Hybrid::new()).named("inode"), 0);
+    /// ```
+    #[must_use]
+    pub const fn named(mut self, name: &'static str) -> Self {
+        self.bracket.set_class(Some(name));
+        self
+    }
+
+    /// Says that `L` is not a spin lock: its waiters sleep, and so its holder may. The crate's own
+    /// locks that sleep or yield are known without this.
+    #[must_use]
+    pub const fn sleeping(mut self) -> Self {
+        self.bracket.set_sleeping();
+        self
+    }
+
+    /// The lock inside. Taking it directly goes round the layer.
+    pub const fn inner(&self) -> &L {
+        tracking::unwrap(&self.inner)
+    }
+}
 
 impl<L, K> Checked<L, K> {
     /// How busy the lock has been. `None` without the `diagnostics` feature.
@@ -124,11 +168,53 @@ pub struct Contention {
     pub contended: usize,
 }
 
-/// Reports each wait, on any CPU, that is past the [threshold](Diagnostics::long_waits) and has not
-/// been reported yet. Call it from a timer to hear of waiters that do not run `K`'s wait loop.
+/// Reports each wait, on any CPU, that is past its time limit and has not been reported yet. Call it
+/// from a timer to hear of waiters that do not run `K`'s wait loop.
+///
+/// It covers all of this image's kernels that share `K`'s tables. Each wait is judged by its own
+/// kernel's clock and limit, and goes to that kernel's handler.
 ///
 /// Without the `diagnostics` feature it does nothing.
 #[inline]
 pub fn watchdog<K: Kernel>() {
-    tracking::watchdog(const { Diagnostics::of::<K>() }, K::cpu);
+    tracking::watchdog(const { &Diagnostics::of::<K>() }, K::cpu);
+}
+
+/// Runs `take`, in which a lock may be taken under another of its [class](Diagnostics::by_class).
+///
+/// The two are still ordered as single locks, so taking the same two the other way round is reported.
+///
+/// ```
+#[doc = include_str!("../irq/example_kernel.txt")]
+/// use localspin::diagnostics::{self, Checked};
+/// use localspin::{mutex::GenericMutex, raw::Hybrid};
+///
+/// type Inode = GenericMutex<Checked<Hybrid, MyKernel>, u32>;
+/// let [parent, child] = [const { Inode::new(0) }; 2];
+///
+/// let _parent = parent.lock();
+/// let _child = diagnostics::nested::<MyKernel, _>(|| child.lock());
+/// ```
+#[inline]
+pub fn nested<K: Kernel, T>(take: impl FnOnce() -> T) -> T {
+    tracking::nested(const { &Diagnostics::of::<K>() }, K::cpu, take)
+}
+
+/// Says that the caller may sleep, which is [reported](Diagnostics::sleeps) if it holds a checked spin
+/// lock. Call it at the start of the kernel's own functions that can sleep.
+///
+/// ```
+#[doc = include_str!("../irq/example_kernel.txt")]
+/// #[track_caller]
+/// fn read_block() {
+///     localspin::diagnostics::might_sleep::<MyKernel>();
+///     // Start the transfer, and sleep until it ends.
+/// }
+///
+/// read_block();
+/// ```
+#[inline]
+#[cfg_attr(feature = "diagnostics", track_caller)]
+pub fn might_sleep<K: Kernel>() {
+    reporting::before_sleep::<K>(Location::caller());
 }

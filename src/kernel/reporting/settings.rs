@@ -1,11 +1,12 @@
 //! What a kernel tells the diagnostics.
 
-use super::Report;
+use super::{Place, Report};
 use crate::kernel::Kernel;
+use core::ptr::NonNull;
 use core::time::Duration;
 
-/// Settings for [`Kernel::DIAGNOSTICS`]. All of a program's `Kernel` types share the tables, so give
-/// them one `context` and one clock.
+/// Settings for [`Kernel::DIAGNOSTICS`]. `Kernel` types that share tables, as all do by default,
+/// must agree on [`context`](Self::context). In all else each may differ.
 ///
 /// ```
 /// use core::time::Duration;
@@ -26,6 +27,8 @@ use core::time::Duration;
 ///     const DIAGNOSTICS: Option<Diagnostics> = Some(
 ///         Diagnostics::new(|report| panic!("{report}"))
 ///             .context(current_task_id)
+///             .by_class()
+///             .sleeps()
 ///             .long_waits::<Timer>(Duration::from_secs(1)),
 ///     );
 ///
@@ -43,6 +46,45 @@ pub struct Diagnostics {
     pub(crate) context: Option<fn() -> usize>,
     pub(crate) threshold: Option<Threshold>,
     pub(crate) poll: Option<Poll>,
+    pub(crate) by_class: bool,
+    pub(crate) sleeps: bool,
+    pub(crate) interrupts: Option<fn() -> InterruptState>,
+    pub(crate) tables: Storage,
+    /// `None` without the feature.
+    pub(crate) hooks: Option<&'static Hooks>,
+}
+
+/// What can interrupt the running code, for [`Diagnostics::interrupts`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum InterruptState {
+    /// It is not a handler, and interrupts are on.
+    Enabled,
+    /// It is not a handler, and interrupts are masked.
+    Masked,
+    /// It is an interrupt handler.
+    InHandler,
+}
+
+/// The diagnostics' part in what other modules do. Each takes the settings and [`Kernel::cpu`].
+///
+/// There is one in each copy of the crate, so its address tells images apart.
+#[derive(Debug)]
+pub(crate) struct Hooks {
+    pub(crate) before_sleep: fn(&Diagnostics, fn() -> usize, Place),
+    pub(crate) across_switch: fn(&Diagnostics, fn() -> usize, Switch<'_>),
+}
+
+/// A task switch, to be called once.
+type Switch<'a> = &'a mut dyn FnMut();
+
+/// Where the tables are, and their type's two parameters.
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(not(feature = "diagnostics"), allow(dead_code))]
+pub(crate) struct Storage {
+    pub(crate) find: fn() -> NonNull<()>,
+    pub(crate) cpus: usize,
+    pub(crate) orders: usize,
 }
 
 /// Runs in the kernel's wait loop, with its settings and [`Kernel::cpu`].
@@ -60,25 +102,43 @@ pub(crate) struct Threshold {
 }
 
 impl Diagnostics {
-    /// Sends reports to `handler`. If it returns, the caller goes on as it would have.
-    ///
-    /// It may take locks, and nothing that it does is reported. But it runs in the middle of an
-    /// attempt on the lock in question, so it should take any lock that could be that one, such as
-    /// the console's, with a bounded wait. A panic during a long wait is a
-    /// [panic while waiting](crate::RelaxStrategy).
-    #[must_use]
-    pub const fn new(handler: fn(&Report)) -> Self {
-        Self { handler, context: None, threshold: None, poll: None }
-    }
-
     /// Says who is running: any number that is the current task's alone, also in the handlers that
     /// interrupt it.
     ///
-    /// The default is [`Kernel::cpu`], which is right only if no task is switched out while it holds
-    /// a checked lock.
+    /// The default is [`Kernel::cpu`]. That is right if a task that holds or waits for a checked lock
+    /// is switched out only by its own call, inside [`irq::across_switch`](crate::irq::across_switch).
+    /// Make the answer change inside that call too, or a lock that is handed over is not followed.
     #[must_use]
     pub const fn context(self, current: fn() -> usize) -> Self {
         Self { context: Some(current), ..self }
+    }
+
+    /// Keeps orders between [classes](super::Class) of lock, not between single locks. An inversion
+    /// between inodes and pages is then found even if it never involves the same two twice.
+    ///
+    /// Taking one lock under another of its class is reported too, except inside
+    /// [`nested`](crate::diagnostics::nested).
+    #[must_use]
+    pub const fn by_class(self) -> Self {
+        Self { by_class: true, ..self }
+    }
+
+    /// Reports a lock that a handler waits for and that is also held with interrupts on. With
+    /// [`by_class`](Self::by_class), they may be two locks of one class.
+    ///
+    /// `state` is called before and after each hold, and must take no checked lock.
+    #[must_use]
+    pub const fn interrupts(self, state: fn() -> InterruptState) -> Self {
+        Self { interrupts: Some(state), ..self }
+    }
+
+    /// Reports a call that may sleep while its task holds a checked spin lock.
+    ///
+    /// Such calls are the waits of the `sleep` module and of `SpinThenBlock`, when they name this
+    /// kernel, and [`might_sleep`](crate::diagnostics::might_sleep).
+    #[must_use]
+    pub const fn sleeps(self) -> Self {
+        Self { sleeps: true, ..self }
     }
 
     pub(crate) const fn of<K: Kernel>() -> Self {

@@ -1,0 +1,164 @@
+//! Orders by class.
+
+use crate::common::watchdog;
+use crate::pretend::*;
+use localspin::diagnostics::{Checked, Class, Report, nested};
+use localspin::irq::{self, Masked, NoPreempt};
+use localspin::mutex::GenericMutex;
+use localspin::raw::{Anderson, Hybrid, PhaseFair, Ttas, lock_api};
+
+fn made_at(class: Option<Class>) -> u32 {
+    let Some(Class::MadeAt(place)) = class else { panic!("{class:?}") };
+    assert_eq!(place.file(), file!());
+    place.line()
+}
+
+/// Takes an inode and a page, and then another page and another inode.
+fn two_inodes_and_two_pages<K: localspin::kernel::Kernel>() -> [u32; 2] {
+    let (inode_line, inodes) = at!([(); 2].map(|()| Mutex::<K>::new(())));
+    let (page_line, pages) = at!([(); 2].map(|()| RwLock::<K>::new(())));
+    drop((inodes[0].lock(), pages[0].write()));
+    drop((pages[1].write(), inodes[1].lock()));
+    [inode_line, page_line]
+}
+
+#[test]
+fn an_inversion_is_found_without_the_same_locks_meeting_and_is_reported_once() {
+    kernel!(Os.by_class());
+    let _watchdog = watchdog();
+    let lines = two_inodes_and_two_pages::<Os>();
+    let found: Vec<_> = the_inversion().links().iter().map(|link| made_at(link.class)).collect();
+    assert_eq!(found, lines);
+    (0..16).for_each(|_| _ = two_inodes_and_two_pages::<Os>());
+    assert_quiet();
+}
+
+#[test]
+fn a_kernel_that_does_not_opt_in_hears_nothing() {
+    kernel!(Os);
+    let _watchdog = watchdog();
+    two_inodes_and_two_pages::<Os>();
+    let alike = [const { Mutex::<Os>::named("alike", ()) }; 2];
+    drop((alike[0].lock(), alike[1].lock()));
+    assert_quiet();
+}
+
+/// The class of the two locks that `$take` takes.
+macro_rules! class_of {
+    ($locks:expr, $take:ident) => {{
+        let [first, second] = &$locks;
+        drop((first.$take(), second.$take()));
+        match the_report() {
+            Report::SameClass { class, .. } => Some(class),
+            other => panic!("{other}"),
+        }
+    }};
+}
+
+#[test]
+fn every_wrapper_gives_its_place_in_a_static_and_at_run_time() {
+    kernel!(Os.by_class());
+    type Raw<L = Hybrid<Os>> = Checked<L, Os>;
+
+    macro_rules! check {
+        ($lock:ty, $take:ident) => {{
+            static MADE: [$lock; 2] = [const { <$lock>::new(()) }; 2];
+            static NAMED: $lock = <$lock>::named(stringify!($lock), ());
+            assert_eq!(made_at(class_of!(MADE, $take)), line!());
+            // A name is the same wherever its text is.
+            let named = <$lock>::named(String::from(stringify!($lock)).leak(), ());
+            assert_eq!(class_of!([&NAMED, &named], $take), Some(Class::Named(stringify!($lock))));
+        }};
+    }
+    macro_rules! check_made {
+        ($make:expr, $take:ident) => {
+            assert_eq!(made_at(class_of!([(); 2].map(|()| Box::new($make)), $take)), line!());
+        };
+    }
+
+    let _watchdog = watchdog();
+    check!(Mutex<Os>, lock);
+    check!(Mutex<Os, Ttas>, lock);
+    check!(Mutex<Os, Anderson<4>>, lock);
+    check!(irq::Mutex<(), Os, Raw>, lock);
+    check!(GenericMutex<NoPreempt<Masked<Raw, Os>, Os>, ()>, lock);
+    check!(irq::OwnerCheckedMutex<(), Os, Raw>, lock);
+    check!(RwLock<Os>, read);
+    check!(irq::RwLock<(), Os, Raw<PhaseFair>>, write);
+    #[cfg(feature = "std")]
+    check!(localspin::timed::Mutex<(), localspin::timed::StdClock, Raw>, lock);
+
+    check_made!(Mutex::<Os>::new(()), lock);
+    check_made!(irq::Mutex::<(), Os, Raw>::new(()), lock);
+    check_made!(RwLock::<Os>::new(()), write);
+    check_made!(Mutex::<Os>::default(), lock);
+    check_made!(RwLock::<Os>::default(), write);
+    check_made!(Mutex::<Os>::from(()), lock);
+    check_made!(RwLock::<Os>::from(()), write);
+    check_made!(lock_api::Mutex::from_raw(Raw::<Ttas>::new(Ttas::new()), ()), lock);
+}
+
+#[test]
+fn locks_with_no_place_of_their_own_are_ordered_singly() {
+    kernel!(Os.by_class());
+
+    macro_rules! check {
+        ($locks:expr) => {
+            let [a, b] = $locks;
+            drop((a.lock(), b.lock()));
+            assert_quiet();
+            drop((b.lock(), a.lock()));
+            assert!(the_inversion().links().iter().all(|link| link.class.is_none()));
+        };
+    }
+
+    let _watchdog = watchdog();
+    check!([const { lock_api::Mutex::<Checked<Ttas, Os>, ()>::new(()) }; 2]);
+    check!([(); 2].map(|()| GenericMutex::<_, ()>::from_raw(Checked::<Ttas, Os>::default(), ())));
+    check!(<[Mutex<Os>; 2]>::default());
+    check!([(); 2].map(Mutex::<Os>::new));
+    #[cfg(feature = "lock_api")]
+    check!([const { lock_api_04::Mutex::<Mutex<Os>, ()>::new(()) }; 2]);
+}
+
+#[test]
+fn two_of_one_class_are_reported_once_for_each_call() {
+    kernel!(Os.by_class());
+    let _watchdog = watchdog();
+    for round in 0..3 {
+        let inodes = [const { Mutex::<Os>::named("inode", ()) }; 2];
+        let (first, _parent) = at!(inodes[0].lock());
+        let (second, child) = at!(inodes[1].lock());
+        if round == 0 {
+            let report @ Report::SameClass { wanted, held, .. } = the_report() else { panic!() };
+            assert_eq!((held.location.line(), wanted.location.line()), (first, second));
+            assert!(report.to_string().contains("wants \"inode\""), "{report}");
+        }
+        drop(child);
+        drop(inodes[1].try_lock());
+        assert_quiet();
+    }
+}
+
+#[test]
+fn nesting_on_purpose_is_quiet_but_still_checked() {
+    kernel!(Os.by_class());
+    let _watchdog = watchdog();
+    let inodes = [const { Mutex::<Os>::named("inode", ()) }; 3];
+    let page = Mutex::<Os>::named("page", ());
+    let all =
+        || nested::<Os, _>(|| nested::<Os, _>(|| inodes.each_ref().map(|inode| inode.lock())));
+    drop((all(), page.lock()));
+    assert_quiet();
+
+    drop((inodes[2].lock(), nested::<Os, _>(|| inodes[0].lock())));
+    assert_eq!(names(&the_inversion()), ["inode", "inode"]);
+    drop((page.lock(), nested::<Os, _>(|| inodes[1].lock())));
+    assert_eq!(names(&the_inversion()), ["inode", "page"]);
+    let _held = inodes[0].lock();
+    let again = report_before_hang(|| nested::<Os, _>(|| inodes[0].lock()));
+    assert!(matches!(again, Report::SelfDeadlock { .. }));
+    // The permission has ended, though by unwinding.
+    drop(inodes[1].lock());
+    assert!(matches!(the_report(), Report::SameClass { .. }));
+}
