@@ -23,17 +23,22 @@ use core::marker::PhantomData;
 use core::mem::forget;
 use lock_api::RawMutex;
 
-/// The asymmetric, biased lock (Vasudevan, Namjoshi and Edwards, PACT 2010): Peterson's lock between
-/// a preferred thread and whichever other holds the general lock `G`.
+/// The asymmetric, biased lock (Vasudevan, Namjoshi and Edwards, PACT 2010), which is very cheap
+/// for one preferred thread and dear for the others.
 ///
-/// `RawMutex` is the way in for the others, each of which runs the [heavy fence](HeavyFence) `F`, in
-/// `try_lock` too. The preferred thread's way is in the [`biased`](crate::biased) module.
+/// The other threads first compete for the general lock `G`. Its holder and the preferred thread
+/// are then the two sides of Peterson's lock. `RawMutex` is the way in for the other threads, each
+/// of which runs the [heavy fence](HeavyFence) `F`, in `try_lock` too. The preferred thread's way
+/// is in the [`biased`](crate::biased) module.
 ///
 /// - **Fairness:** the two sides take turns. Among the others, `G`'s.
 /// - **Size:** 4 bytes more than `G`.
-/// - **Spins on:** the lock, for one waiter on each side, which never sleeps. The rest wait for `G`.
+/// - **Spins on:** the lock, for one waiter on each side, which never sleeps. The rest wait for
+///   `G`.
 /// - **Atomics:** loads and stores for the preferred thread; those of `G` for the others.
 /// - **A panic while waiting:** unwinds, if it does in `G`.
+/// - **In two images:** works where `G` does, if the heavy fence reaches every image's CPUs.
+///   `Membarrier` reaches only those of one process.
 ///
 /// ```
 /// use localspin::biased::Symmetric;
@@ -52,10 +57,9 @@ use lock_api::RawMutex;
 ///
 /// ```compile_fail,E0277
 #[doc = include_str!("../irq/example_kernel.txt")]
-/// use localspin::{biased::Symmetric, irq::Masked, raw::{Biased, Ttas}};
+/// use localspin::{biased::Symmetric, irq::Masked, mutex::GenericMutex, raw::{Biased, Ttas}};
 ///
-/// static LOCK: lock_api::Mutex<Biased<Symmetric, Masked<Ttas, MyKernel>>, ()> =
-///     lock_api::Mutex::new(());
+/// static LOCK: GenericMutex<Biased<Symmetric, Masked<Ttas, MyKernel>>, ()> = GenericMutex::new(());
 /// ```
 pub struct Biased<F = Symmetric, G = Hybrid, W = Spin> {
     parts: Whole<Parts<G>>,

@@ -5,10 +5,7 @@ pub(crate) mod nest;
 pub(crate) mod node;
 mod owned;
 pub(crate) mod section;
+pub(crate) mod sleepers;
 
 pub use mcs_node::McsNode;
 pub use owned::{CpuTable, Tables};
-
-with_cas! {
-    pub(crate) mod sleepers;
-}

@@ -1,10 +1,10 @@
 //! Tables that a kernel owns.
 
-use super::{nest, node, section};
+use super::{nest, node, section, sleepers};
 use core::fmt;
 use core::ptr::NonNull;
 
-/// One CPU's share of the state that locks keep outside themselves: four queue nodes, a list of
+/// One CPU's share of the state that locks keep outside themselves: four queue nodes, lists of
 /// sleeping waiters, and what masking and the critical section need. [`Tables`] shows its use.
 ///
 /// A table whose bytes are all zero is a new one, so tables can lie in a section that no image
@@ -14,8 +14,7 @@ use core::ptr::NonNull;
 #[allow(dead_code, reason = "which parts are used depends on the target and features")]
 pub struct CpuTable {
     pub(crate) nodes: node::Share,
-    #[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
-    pub(crate) sleepers: super::sleepers::Share,
+    pub(crate) sleepers: sleepers::Share,
     pub(crate) nests: nest::Share,
     pub(crate) section: section::Share,
 }
@@ -26,8 +25,7 @@ impl CpuTable {
     pub const fn new() -> Self {
         Self {
             nodes: node::Share::new(),
-            #[cfg(any(target_has_atomic = "ptr", feature = "cas"))]
-            sleepers: super::sleepers::Share::new(),
+            sleepers: sleepers::Share::new(),
             nests: nest::Share::new(),
             section: section::Share::new(),
         }

@@ -7,22 +7,24 @@ use crate::wait::{Address, Limit, Waiter};
 
 /// The CLH lock with non-blocking timeout (Scott's CLH-NB try lock, PODC 2002).
 ///
-/// A waiter that [gives up](crate::raw::Abortable) leaves its predecessor's name in its node and goes at
-/// once, even if its neighbours are stopped. Its successor frees the node and watches that
-/// predecessor instead. A caller that had to wait keeps a [pool node](crate::raw#queue-nodes) until it
-/// unlocks; a free lock has none.
+/// A waiter that [gives up](crate::raw::Abortable) writes its predecessor's number into its own
+/// node and goes at once, even if its neighbours are stopped. Its successor frees the node and
+/// watches that predecessor instead. A caller that had to wait keeps a
+/// [pool node](crate::raw#queue-nodes) until it unlocks. A free lock has no node.
 ///
 /// - **Fairness:** first in, first out.
 /// - **Size:** 2 words.
 /// - **Spins on:** its predecessor's node, which is local given coherent caches.
 /// - **Atomics:** swap and compare-and-swap.
 /// - **A panic while waiting:** unwinds.
+/// - **In two images:** needs shared [`Tables`](crate::kernel::Tables), and so do two processes.
+///   Without them a second image stops the program with a message when it queues. A forked process
+///   is usually caught too, but may corrupt the lock instead.
 ///
 /// ```
-/// use lock_api::RawMutex;
-/// use localspin::raw::{Abortable, ClhTry};
+/// use localspin::{mutex::GenericMutex, raw::ClhTry};
 ///
-/// let lock: ClhTry = ClhTry::new();
+/// let lock: GenericMutex<ClhTry, u32> = GenericMutex::new(0);
 /// let _held = lock.lock();
 /// assert!(lock.lock_unless(|| true).is_none());
 /// ```

@@ -9,22 +9,28 @@ use crate::wait::{Address, Limit, Waiter, patience};
 /// The MCS lock with a handshake on passing (the Queued-Handshake lock of Kontothanassis,
 /// Wisniewski and Scott, ACM TOCS 1997).
 ///
-/// A releaser signals its successor, and grants the lock only if an answer comes within `PATIENCE`
-/// pauses. Otherwise it skips that waiter, which rejoins when it next runs. Set the figure above
-/// the time that one look takes, hook included. It needs no clock, but each handover takes a round
-/// trip more than [`McsTp`](crate::raw::McsTp)'s.
+/// The unlocking CPU signals its successor, and grants it the lock only if an answer comes within
+/// `PATIENCE` pauses. Otherwise it skips that waiter, which joins the queue again when it next
+/// runs. Set the figure above the time that one round of the wait loop takes, with the wait hook.
+/// This lock needs no clock, but each handover takes one more round trip between CPUs than
+/// [`McsTp`](crate::raw::McsTp)'s does.
 ///
 /// Waiters can [give up](crate::raw::Abortable). A caller that had to wait keeps a
 /// [pool node](crate::raw#queue-nodes) until it unlocks.
 ///
 /// - **Fairness:** first in, first out among running waiters. One that is often stopped can starve.
-/// - **Size:** 2 words.
+/// - **Size:** 2 words, or 12 bytes on a 32-bit target.
 /// - **Spins on:** its own node. A release spins briefly on its successor's.
 /// - **Atomics:** swap and compare-and-swap.
 /// - **A panic while waiting:** unwinds.
+/// - **In two images:** needs shared [`Tables`](crate::kernel::Tables), and so do two processes.
+///   Without them a second image stops the program with a message when it queues. A forked process
+///   is usually caught too, but may corrupt the lock instead.
 ///
 /// ```
-/// static COUNT: lock_api::Mutex<localspin::raw::McsHandshake, u32> = lock_api::Mutex::new(0);
+/// use localspin::{mutex::GenericMutex, raw::McsHandshake};
+///
+/// static COUNT: GenericMutex<McsHandshake, u32> = GenericMutex::new(0);
 ///
 /// *COUNT.lock() += 1;
 /// assert_eq!(*COUNT.lock(), 1);

@@ -11,24 +11,31 @@ use core::marker::PhantomData;
 
 /// The time-published MCS lock, MCS-TP (He, Scherer and Scott, HiPC 2005).
 ///
-/// Each waiter keeps writing the time into its node. A releaser takes one whose time is more than
-/// `STALL_MICROS` old to be preempted, and skips it; that waiter rejoins when it next runs. Set the
-/// figure above the time that one look takes, hook and interrupts included. The clock `C` should
-/// read about the same on every CPU. A bad figure or clock costs speed and fairness, not exclusion.
+/// Each waiter keeps writing the time into its node. If that time is more than `STALL_MICROS` old,
+/// the unlocking CPU takes the waiter to be preempted and skips it. The waiter joins the queue
+/// again when it next runs. Set the figure above the time that one round of the wait loop takes,
+/// with the wait hook and any interrupts. The clock `C` should read about the same on every CPU. A
+/// bad figure or clock costs speed and fairness, but never exclusion.
 ///
 /// Waiters can [give up](crate::raw::Abortable). A caller that had to wait keeps a
-/// [pool node](crate::raw#queue-nodes) until it unlocks. The paper's waiters also yield to a preempted
-/// holder; here that is the wait strategy's job.
+/// [pool node](crate::raw#queue-nodes) until it unlocks. The paper's waiters also yield to a
+/// preempted holder; here that is the wait strategy's job.
 ///
 /// - **Fairness:** first in, first out among running waiters. One that is often stopped can starve.
-/// - **Size:** 2 words.
+/// - **Size:** 2 words, or 12 bytes on a 32-bit target.
 /// - **Spins on:** its own node. It never sleeps in `wfe`, and never blocks.
 /// - **Atomics:** swap and compare-and-swap.
-/// - **A panic while waiting:** unwinds. So does one in the clock during a release, which completes.
+/// - **A panic while waiting:** unwinds. So does one in the clock during a release, which
+///   completes.
+/// - **In two images:** needs shared [`Tables`](crate::kernel::Tables), and so do two processes.
+///   Without them a second image stops the program with a message when it queues. A forked process
+///   is usually caught too, but may corrupt the lock instead.
 ///
 /// ```
 #[doc = include_str!("../../timed/example_clock.txt")]
-/// static COUNT: lock_api::Mutex<localspin::raw::McsTp<Timer>, u32> = lock_api::Mutex::new(0);
+/// use localspin::{mutex::GenericMutex, raw::McsTp};
+///
+/// static COUNT: GenericMutex<McsTp<Timer>, u32> = GenericMutex::new(0);
 ///
 /// *COUNT.lock() += 1;
 /// assert_eq!(*COUNT.lock(), 1);
@@ -55,7 +62,7 @@ impl<C: Clock, const STALL_MICROS: u32, W: Wait> Habits<W> for McsTp<C, STALL_MI
         _seen: Status,
         waiter: &mut Waiter<W, L>,
     ) -> Result<(), L::Error> {
-        // Not at every look, which would fight the releaser for the cache line.
+        // Not in every round, which would fight the releaser for the cache line.
         if !Recent::within::<C>(STALL_MICROS / 4).contains(me.word.load(Relaxed)) {
             me.word.store(now::<C>(), Relaxed);
         }

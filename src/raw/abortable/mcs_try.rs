@@ -7,23 +7,25 @@ use crate::wait::{self, Address, Limit, Waiter};
 
 /// The MCS lock with non-blocking timeout (after Scott's MCS-NB try lock, PODC 2002).
 ///
-/// A waiter swaps its name into its predecessor's node and spins on its own. One that
-/// [gives up](crate::raw::Abortable) tells its successor and goes at once, even if its neighbours are
-/// stopped. The successor frees the node and links itself to the one before. A release never waits
-/// for a link either. A caller that had to wait keeps a [pool node](crate::raw#queue-nodes) until it
-/// unlocks; a free lock has none.
+/// A waiter swaps its node's number into its predecessor's node, and spins on its own. One that
+/// [gives up](crate::raw::Abortable) tells its successor and goes at once, even if its neighbours
+/// are stopped. The successor frees the node and links itself to the one before. An unlock never
+/// waits for a successor either. A caller that had to wait keeps a
+/// [pool node](crate::raw#queue-nodes) until it unlocks. A free lock has no node.
 ///
 /// - **Fairness:** first in, first out.
 /// - **Size:** 2 words.
 /// - **Spins on:** its own node, with or without coherent caches.
 /// - **Atomics:** swap and compare-and-swap.
 /// - **A panic while waiting:** unwinds.
+/// - **In two images:** needs shared [`Tables`](crate::kernel::Tables), and so do two processes.
+///   Without them a second image stops the program with a message when it queues. A forked process
+///   cannot always be detected, and may hang or corrupt the lock.
 ///
 /// ```
-/// use lock_api::RawMutex;
-/// use localspin::raw::{Abortable, McsTry};
+/// use localspin::{mutex::GenericMutex, raw::McsTry};
 ///
-/// let lock: McsTry = McsTry::new();
+/// let lock: GenericMutex<McsTry, u32> = GenericMutex::new(0);
 /// let _held = lock.lock();
 /// assert!(lock.lock_unless(|| true).is_none());
 /// ```
@@ -31,8 +33,9 @@ pub struct McsTry<W = Spin> {
     queue: Queue<OnOwnNode, W>,
 }
 
-/// The waiter spins on its own bell. Unlike the paper's signal, a ring says only "look again", so
-/// one that comes after the waiter has left needs no handshake to make it harmless.
+/// The waiter spins on a flag in its own node, its bell, which its predecessor sets, or rings. Unlike
+/// the paper's signal, a ring says only "read the verdict again", so one that comes after the waiter
+/// has left needs no handshake to make it harmless.
 struct OnOwnNode;
 
 impl Listen for OnOwnNode {

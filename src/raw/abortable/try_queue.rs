@@ -22,7 +22,7 @@
 //! the successor comes back for it.
 //!
 //! The mark, and MCS's ring of the bell, may reach a node that has since been reused. Each then
-//! costs its new owner one more look.
+//! costs its new owner one more read of its predecessor's status.
 
 use crate::raw::clh::tail::{HeldAt, Place, Tail};
 use crate::raw::pool::{Binding, Invariant, NO_NODE, NodeId};

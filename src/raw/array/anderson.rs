@@ -9,17 +9,21 @@ use lock_api::RawMutex;
 
 /// Anderson's array lock (IEEE TPDS 1990), with `N` slots.
 ///
-/// A slot holds the ticket it admits where the paper has a flag. So more than `N` waiters merely
-/// share slots, and the counter may wrap.
+/// A caller draws a ticket, and spins on the slot that its ticket picks. Where the paper has a flag
+/// in each slot, this has the ticket that the slot admits. So more than `N` waiters merely share
+/// slots, and the counter may wrap.
 ///
 /// - **Fairness:** first in, first out.
 /// - **Size:** `N + 1` cache lines.
 /// - **Spins on:** a slot of its own, for up to `N` waiters, given coherent caches.
 /// - **Atomics:** fetch-and-add; compare-and-swap for `try_lock`.
 /// - **A panic while waiting:** aborts.
+/// - **In two images:** works, since all its state is in the lock. So it does between processes.
 ///
 /// ```
-/// static COUNT: lock_api::Mutex<localspin::raw::Anderson<8>, u32> = lock_api::Mutex::new(0);
+/// use localspin::{mutex::GenericMutex, raw::Anderson};
+///
+/// static COUNT: GenericMutex<Anderson<8>, u32> = GenericMutex::new(0);
 ///
 /// *COUNT.lock() += 1;
 /// assert_eq!(*COUNT.lock(), 1);

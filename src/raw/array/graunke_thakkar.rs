@@ -14,8 +14,9 @@ const CLAIMED: u8 = 2;
 
 /// Graunke and Thakkar's array lock (IEEE Computer, 1990), with `N` slots.
 ///
-/// The paper gives each processor a slot for good. Here a caller claims one, starting from its
-/// CPU's, and gives it back in the store that releases the lock.
+/// Each caller has a slot, and unlocks by flipping a bit in it, which the next caller spins on. The
+/// paper gives each processor a slot for good. Here a caller claims one, starting from its CPU's,
+/// and gives it back in the store that releases the lock.
 ///
 /// - **Fairness:** first in, first out once a caller has a slot. Slots are claimed in no order, so
 ///   allow more than there are callers.
@@ -23,9 +24,12 @@ const CLAIMED: u8 = 2;
 /// - **Spins on:** its predecessor's slot, which is local given coherent caches.
 /// - **Atomics:** swap, and compare-and-swap to claim a slot.
 /// - **A panic while waiting:** aborts.
+/// - **In two images:** works, since all its state is in the lock. So it does between processes.
 ///
 /// ```
-/// static COUNT: lock_api::Mutex<localspin::raw::GraunkeThakkar<8>, u32> = lock_api::Mutex::new(0);
+/// use localspin::{mutex::GenericMutex, raw::GraunkeThakkar};
+///
+/// static COUNT: GenericMutex<GraunkeThakkar<8>, u32> = GenericMutex::new(0);
 ///
 /// *COUNT.lock() += 1;
 /// assert_eq!(*COUNT.lock(), 1);

@@ -12,20 +12,26 @@ const NO_GRANT: usize = 0;
 
 /// Hemlock (Dice and Kogan, SPAA 2021), with coherence traffic reduction.
 ///
-/// A releaser writes the lock's address to its grant word, and waits for its successor to clear it.
-/// Both sides poll with read-modify-writes, so the line arrives ready for the write that follows.
+/// To unlock, a holder writes the lock's address to a word of its own, the grant word, and waits
+/// for its successor to clear it. Both poll with read-modify-writes, so the cache line arrives
+/// ready for the write that follows.
 ///
-/// The paper has one grant word for each thread. Guards here can change threads, so each
-/// acquisition keeps the word of a [pool node](crate::raw#queue-nodes) while it holds the lock.
+/// The paper has one grant word for each thread. Guards here can change threads, so the word is in
+/// a [pool node](crate::raw#queue-nodes), which a holder keeps if somebody was already waiting
+/// behind it. Any other holder uses a word in the lock.
 ///
 /// - **Fairness:** first in, first out.
 /// - **Size:** 4 bytes.
 /// - **Spins on:** its predecessor's grant word, shared with that CPU alone. A release waits too.
 /// - **Atomics:** swap and compare-and-swap.
 /// - **A panic while waiting:** aborts.
+/// - **In two images:** needs shared [`Tables`](crate::kernel::Tables), and so do two processes.
+///   Without them the program stops with a message when their nodes meet.
 ///
 /// ```
-/// static COUNT: lock_api::Mutex<localspin::raw::Hemlock, u32> = lock_api::Mutex::new(0);
+/// use localspin::{mutex::GenericMutex, raw::Hemlock};
+///
+/// static COUNT: GenericMutex<Hemlock, u32> = GenericMutex::new(0);
 ///
 /// *COUNT.lock() += 1;
 /// assert_eq!(*COUNT.lock(), 1);
@@ -37,17 +43,23 @@ pub struct Hemlock<W = Spin> {
     pool: Invariant<W>,
 }
 
-/// [`Hemlock`] without coherence traffic reduction: both sides poll with loads, and so can sleep in
-/// `wfe`. Prefer it where a read-modify-write is a load-linked, store-conditional loop.
+/// [`Hemlock`] without coherence traffic reduction.
+///
+/// The holder and its successor poll with loads, and so can sleep in Arm's `wfe`. Prefer this form
+/// where a read-modify-write is a loop of load-linked and store-conditional instructions.
 ///
 /// - **Fairness:** first in, first out.
 /// - **Size:** 4 bytes.
 /// - **Spins on:** its predecessor's grant word, shared with that CPU alone. A release waits too.
 /// - **Atomics:** swap and compare-and-swap.
 /// - **A panic while waiting:** aborts.
+/// - **In two images:** needs shared [`Tables`](crate::kernel::Tables), and so do two processes.
+///   Without them the program stops with a message when their nodes meet.
 ///
 /// ```
-/// static COUNT: lock_api::Mutex<localspin::raw::HemlockPlain, u32> = lock_api::Mutex::new(0);
+/// use localspin::{mutex::GenericMutex, raw::HemlockPlain};
+///
+/// static COUNT: GenericMutex<HemlockPlain, u32> = GenericMutex::new(0);
 ///
 /// *COUNT.lock() += 1;
 /// assert_eq!(*COUNT.lock(), 1);

@@ -7,17 +7,22 @@ use lock_api::{GuardSend, RawMutex};
 
 /// The CLH lock with the standard interface (Scott, *Shared-Memory Synchronization*).
 ///
-/// The lock remembers its holder's node in a `head` field, so the guard carries nothing. The
-/// [pool](crate::raw#queue-nodes) is the book's table of spare nodes for each thread.
+/// This is a [`Clh`] that remembers its holder's node in the lock, so its raw guard carries
+/// nothing. The [pool](crate::raw#queue-nodes) stands in for the book's table of spare nodes for
+/// each thread.
 ///
 /// - **Fairness:** first in, first out.
 /// - **Size:** 6 bytes.
 /// - **Spins on:** its predecessor's node, which is local given coherent caches.
 /// - **Atomics:** swap and compare-and-swap.
 /// - **A panic while waiting:** aborts.
+/// - **In two images:** needs shared [`Tables`](crate::kernel::Tables), and so do two processes.
+///   Without them the program stops with a message when their nodes meet.
 ///
 /// ```
-/// static COUNT: lock_api::Mutex<localspin::raw::K42Clh, u32> = lock_api::Mutex::new(0);
+/// use localspin::{mutex::GenericMutex, raw::K42Clh};
+///
+/// static COUNT: GenericMutex<K42Clh, u32> = GenericMutex::new(0);
 ///
 /// *COUNT.lock() += 1;
 /// assert_eq!(*COUNT.lock(), 1);

@@ -12,18 +12,23 @@ const RELEASED: u16 = 1;
 
 /// The CLH queue lock (Craig, 1993; Magnusson, Landin and Hagersten, IPPS 1994).
 ///
-/// It keeps a [pool node](crate::raw#queue-nodes) while held. As in the papers, a holder leaves its node
-/// behind for its successor, which here returns it to the pool. There is no dummy node: the last
-/// holder empties the queue.
+/// A caller that finds the lock busy puts a [pool node](crate::raw#queue-nodes) at the end of the
+/// queue, and spins on the node before it. A holder leaves its node behind for its successor, which
+/// returns it to the pool. Unlike in the papers, a holder that nobody waits for has no node, so
+/// neither has a free lock. [`ClhSwap`](super::ClhSwap) is the papers' form, on the caller's node.
 ///
 /// - **Fairness:** first in, first out.
 /// - **Size:** 4 bytes.
 /// - **Spins on:** its predecessor's node, which is local given coherent caches.
 /// - **Atomics:** swap and compare-and-swap.
 /// - **A panic while waiting:** aborts.
+/// - **In two images:** needs shared [`Tables`](crate::kernel::Tables), and so do two processes.
+///   Without them the program stops with a message when their nodes meet.
 ///
 /// ```
-/// static COUNT: lock_api::Mutex<localspin::raw::Clh, u32> = lock_api::Mutex::new(0);
+/// use localspin::{mutex::GenericMutex, raw::Clh};
+///
+/// static COUNT: GenericMutex<Clh, u32> = GenericMutex::new(0);
 ///
 /// *COUNT.lock() += 1;
 /// assert_eq!(*COUNT.lock(), 1);

@@ -12,18 +12,24 @@ const GRANTED: u16 = u16::MAX;
 
 /// The CLH lock for machines without cache coherence (Craig, 1993).
 ///
-/// A waiter swaps its own node's name into its predecessor's request word, and a releaser swaps in
-/// a grant. Whichever comes second learns of the other, so nobody polls remote memory. It keeps a
-/// [pool node](crate::raw#queue-nodes) while held.
+/// A waiter swaps the number of its own [pool node](crate::raw#queue-nodes) into its predecessor's
+/// node, and the predecessor swaps a grant into the same word when it unlocks. Whichever comes
+/// second learns of the other, so the wait for the lock needs no remote memory. Give each CPU's
+/// nodes a place in its own memory with [`Tables`](crate::kernel::Tables).
 ///
 /// - **Fairness:** first in, first out.
 /// - **Size:** 4 bytes.
-/// - **Spins on:** its own node, with or without coherent caches.
+/// - **Spins on:** its own node, with or without coherent caches. It reads its predecessor's for a
+///   moment if the two arrive together.
 /// - **Atomics:** swap and compare-and-swap.
 /// - **A panic while waiting:** aborts.
+/// - **In two images:** needs shared [`Tables`](crate::kernel::Tables), and so do two processes.
+///   Without them the program stops with a message when their nodes meet.
 ///
 /// ```
-/// static COUNT: lock_api::Mutex<localspin::raw::ClhNcc, u32> = lock_api::Mutex::new(0);
+/// use localspin::{mutex::GenericMutex, raw::ClhNcc};
+///
+/// static COUNT: GenericMutex<ClhNcc, u32> = GenericMutex::new(0);
 ///
 /// *COUNT.lock() += 1;
 /// assert_eq!(*COUNT.lock(), 1);

@@ -38,8 +38,8 @@ const NODELESS: *mut Node = ptr::without_provenance_mut(1);
 /// - **Atomics:** swap. `lock` and `try_lock` also use compare-and-swap and fetch-and-add.
 /// - **A panic while waiting:** aborts.
 /// - **In two images:** works if each can reach the other's nodes, at the same addresses. Forked
-///   processes cannot, and that is seldom detected: give them shared
-///   [`Tables`](crate::kernel::Tables).
+///   processes need shared [`Tables`](crate::kernel::Tables): without them they may hang or corrupt
+///   the lock, which cannot always be detected.
 ///
 /// ```
 /// use localspin::raw::{ClhNode, ClhSwap};
@@ -123,7 +123,7 @@ fn is_unpinned(node: &Node) -> bool {
 impl<W: Wait> ClhSwap<W> {
     /// Runs `section` with the lock held, queueing on `node`. The lock is released if `section`
     /// panics. This may be mixed with `lock` and `try_lock` on one lock.
-    #[inline]
+    #[inline(always)]
     pub fn with_node<T>(&self, node: &mut ClhNode<W>, section: impl FnOnce() -> T) -> T {
         struct Release<'a, W: Wait>(&'a ClhSwap<W>, Option<&'static Node>);
 
@@ -132,27 +132,34 @@ impl<W: Wait> ClhSwap<W> {
             fn drop(&mut self) {
                 match self.1 {
                     Some(_) => self.0.hand_over(self.1),
-                    None => self.0.release(None),
+                    None => self.0.release_nodeless(),
                 }
             }
         }
 
         let mine = match node.node {
-            Some(mine) if is_unpinned(mine) => Some(mine),
-            _ => self.replace_node(node),
+            Some(mine) if is_unpinned(mine) => {
+                node.node = self.acquire(mine);
+                Some(mine)
+            }
+            _ => self.acquire_with_another(node),
         };
-        if let Some(mine) = mine {
-            node.node = self.acquire(mine);
-        }
         let _release = Release(self, mine);
         section()
     }
 
+    /// Takes the lock for a caller whose node is missing or pinned. Gives the node that it holds with.
     #[cold]
     #[inline(never)]
-    fn replace_node(&self, unfit: &mut ClhNode<W>) -> Option<&'static Node> {
+    fn acquire_with_another(&self, unfit: &mut ClhNode<W>) -> Option<&'static Node> {
         *unfit = ClhNode::new();
-        self.claim_or_acquire()
+        self.claim_or_acquire().inspect(|mine| unfit.node = self.acquire(mine))
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn release_nodeless(&self) {
+        self.release(None);
     }
 
     /// Gives a node to queue on, or `None` on taking the lock without one.
@@ -171,16 +178,19 @@ impl<W: Wait> ClhSwap<W> {
         // SAFETY: it is from the tail.
         let predecessor = unsafe { node_at(last) };
         // Acquire: pairs with `hand_over`.
-        if predecessor.is_none_or(|node| node.word.load(Acquire) != RELEASED) && !last.is_null() {
-            self.wait_for(mine, predecessor);
+        if predecessor.is_none_or(|node| node.word.load(Acquire) != RELEASED) {
+            self.wait_for(last, mine, predecessor);
         }
         predecessor
     }
 
     #[cold]
     #[inline(never)]
-    fn wait_for(&self, mine: &Node, predecessor: Option<&Node>) {
-        if pointer(predecessor) == pointer(Some(mine)) {
+    fn wait_for(&self, last: *mut Node, mine: &Node, predecessor: Option<&Node>) {
+        if last.is_null() {
+            return;
+        }
+        if last == pointer(Some(mine)) {
             // Only a forked process has another node at this address.
             foreign::stop();
         }

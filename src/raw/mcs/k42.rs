@@ -6,17 +6,24 @@ use lock_api::{GuardSend, RawMutex};
 
 /// The K42 form of the MCS lock (Auslander, Edelsohn, Krieger, Rosenburg and Wisniewski).
 ///
-/// A waiter's node is on its stack. On getting the lock it moves its successor's address into the
-/// lock, so the node is gone before `lock` returns and no pool is needed.
+/// A waiter keeps its node on its own stack. When it gets the lock, it copies its successor's
+/// address into the lock. So the node is gone before `lock` returns, and no pool of nodes is
+/// needed.
 ///
-/// - **Fairness:** first in, first out, once the compare-and-swap that joins the queue has succeeded.
+/// - **Fairness:** first in, first out, once the compare-and-swap that joins the queue has
+///   succeeded.
 /// - **Size:** 2 words.
 /// - **Spins on:** its own node. A release may spin briefly on the lock.
 /// - **Atomics:** compare-and-swap.
 /// - **A panic while waiting:** aborts.
+/// - **In two images:** works if each can reach the other's stacks, at the same addresses. Two
+///   processes cannot, and must not share this lock: they may hang or corrupt memory, which cannot
+///   be detected.
 ///
 /// ```
-/// static COUNT: lock_api::Mutex<localspin::raw::K42, u32> = lock_api::Mutex::new(0);
+/// use localspin::{mutex::GenericMutex, raw::K42};
+///
+/// static COUNT: GenericMutex<K42, u32> = GenericMutex::new(0);
 ///
 /// *COUNT.lock() += 1;
 /// assert_eq!(*COUNT.lock(), 1);
@@ -25,17 +32,24 @@ pub struct K42<W = Spin> {
     queue: Queue<W>,
 }
 
-/// [`K42`] with its other acquire, which joins the queue with one swap and so cannot be starved. The
-/// price is a second atomic operation when the lock is free.
+/// A [`K42`] lock whose callers join the queue with one swap.
+///
+/// A compare-and-swap can fail again and again, but a swap cannot, so no caller starves. The price
+/// is a second atomic operation when the lock is free.
 ///
 /// - **Fairness:** first in, first out.
 /// - **Size:** 2 words.
 /// - **Spins on:** its own node. A release may spin briefly on the lock.
 /// - **Atomics:** swap and compare-and-swap.
 /// - **A panic while waiting:** aborts.
+/// - **In two images:** works if each can reach the other's stacks, at the same addresses. Two
+///   processes cannot, and must not share this lock: they may hang or corrupt memory, which cannot
+///   be detected.
 ///
 /// ```
-/// static COUNT: lock_api::Mutex<localspin::raw::K42Swap, u32> = lock_api::Mutex::new(0);
+/// use localspin::{mutex::GenericMutex, raw::K42Swap};
+///
+/// static COUNT: GenericMutex<K42Swap, u32> = GenericMutex::new(0);
 ///
 /// *COUNT.lock() += 1;
 /// assert_eq!(*COUNT.lock(), 1);

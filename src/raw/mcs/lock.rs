@@ -6,17 +6,24 @@ use lock_api::RawMutex;
 
 /// The MCS queue lock (Mellor-Crummey and Scott, ACM TOCS 1991).
 ///
-/// `lock` keeps a [pool node](crate::raw#queue-nodes) until the unlock. [`with_node`](Self::with_node)
-/// uses the caller's own and is faster; the two may be mixed on one lock.
+/// Each caller brings a node, links it behind the last caller's, and spins on it until that caller
+/// hands the lock over. `lock` takes a [pool node](crate::raw#queue-nodes) and keeps it until the
+/// unlock. [`with_node`](Self::with_node) uses a node of the caller's own, which is faster. The two
+/// may be mixed on one lock.
 ///
 /// - **Fairness:** first in, first out.
 /// - **Size:** 2 words.
 /// - **Spins on:** its own node, with or without coherent caches.
 /// - **Atomics:** swap and compare-and-swap.
 /// - **A panic while waiting:** aborts.
+/// - **In two images:** works if each can reach the other's nodes, at the same addresses. Forked
+///   processes need shared [`Tables`](crate::kernel::Tables): without them they may hang or corrupt
+///   the lock, which cannot always be detected.
 ///
 /// ```
-/// static COUNT: lock_api::Mutex<localspin::raw::Mcs, u32> = lock_api::Mutex::new(0);
+/// use localspin::{mutex::GenericMutex, raw::Mcs};
+///
+/// static COUNT: GenericMutex<Mcs, u32> = GenericMutex::new(0);
 ///
 /// *COUNT.lock() += 1;
 /// assert_eq!(*COUNT.lock(), 1);

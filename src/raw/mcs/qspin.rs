@@ -22,23 +22,28 @@ use crate::wait::{self, Waiter, patience};
 use core::marker::PhantomData;
 use lock_api::{GuardSend, RawMutex};
 
-/// How many looks a newcomer gives the pending waiter to go in, so as to take its place.
-const HANDOVER_LOOKS: u32 = patience(32);
+/// How many pauses a newcomer gives the pending waiter to go in, so as to take its place.
+const HANDOVER_PAUSES: u32 = patience(32);
 
 /// A queued spin lock in 4 bytes, after the design by Long and Zijlstra as Scott describes it.
 ///
-/// The first waiter sets a pending flag and needs no node. Later ones form an MCS queue of
-/// [pool nodes](crate::raw#queue-nodes), named by index, and give them back before `lock` returns. An
-/// interrupt handler that waits for a second lock takes its CPU's next node. Unlocking is one store.
+/// The first waiter sets a pending flag and needs no node. Later waiters form an MCS queue of
+/// [pool nodes](crate::raw#queue-nodes), which they give back before `lock` returns. An interrupt
+/// handler that waits for a second lock takes its CPU's next node. Unlocking is one store.
 ///
-/// - **Fairness:** first in, first out.
+/// - **Fairness:** first in, first out, from when a caller has set the pending flag or joined the
+///   queue. It does one or the other within 32 pauses, and before its wait hook first runs.
 /// - **Size:** 4 bytes.
 /// - **Spins on:** the lock for the first two waiters, its own node for the rest.
 /// - **Atomics:** swap and compare-and-swap.
 /// - **A panic while waiting:** aborts.
+/// - **In two images:** needs shared [`Tables`](crate::kernel::Tables), and so do two processes.
+///   Without them the program stops with a message when their nodes meet.
 ///
 /// ```
-/// static COUNT: lock_api::Mutex<localspin::raw::QSpin, u32> = lock_api::Mutex::new(0);
+/// use localspin::{mutex::GenericMutex, raw::QSpin};
+///
+/// static COUNT: GenericMutex<QSpin, u32> = GenericMutex::new(0);
 ///
 /// *COUNT.lock() += 1;
 /// assert_eq!(*COUNT.lock(), 1);
@@ -82,7 +87,7 @@ impl<W: Wait> QSpin<W> {
         // hook would let any number of later callers pass.
         let vacant_or_queue = |pending: bool| !pending || self.has_queue();
         let Ok(seen) =
-            Waiter::<Spin>::new().briefly(&self.pending, Relaxed, HANDOVER_LOOKS, vacant_or_queue);
+            Waiter::<Spin>::new().briefly(&self.pending, Relaxed, HANDOVER_PAUSES, vacant_or_queue);
         seen.is_some() && !self.has_queue() && !self.pending.swap(true, Relaxed)
     }
 

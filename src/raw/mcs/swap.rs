@@ -8,16 +8,24 @@ use core::ptr::null_mut;
 use lock_api::RawMutex;
 
 /// The MCS lock with a release that needs no compare-and-swap (Mellor-Crummey and Scott, ACM TOCS
-/// 1991). It keeps a [pool node](crate::raw#queue-nodes) while held.
+/// 1991).
+///
+/// A release empties the queue with a swap, and puts back any waiters that it has cut off by
+/// mistake. The holder keeps a [pool node](crate::raw#queue-nodes) until it unlocks.
 ///
 /// - **Fairness:** first in, first out, except that arrivals during a release can pass the queue.
 /// - **Size:** 2 words.
 /// - **Spins on:** its own node, with or without coherent caches.
 /// - **Atomics:** swap; compare-and-swap only for `try_lock` and when the pool is empty.
 /// - **A panic while waiting:** aborts.
+/// - **In two images:** works if each can reach the other's nodes, at the same addresses. Forked
+///   processes need shared [`Tables`](crate::kernel::Tables): without them they may hang or corrupt
+///   the lock, which cannot always be detected.
 ///
 /// ```
-/// static COUNT: lock_api::Mutex<localspin::raw::McsSwap, u32> = lock_api::Mutex::new(0);
+/// use localspin::{mutex::GenericMutex, raw::McsSwap};
+///
+/// static COUNT: GenericMutex<McsSwap, u32> = GenericMutex::new(0);
 ///
 /// *COUNT.lock() += 1;
 /// assert_eq!(*COUNT.lock(), 1);

@@ -25,9 +25,10 @@ use lock_api::RawMutex;
 /// The cohort lock (Dice, Marathe and Shavit, PPoPP 2012): a global lock `G`, and a local lock `L`
 /// for each of `SOCKETS` sockets.
 ///
-/// A holder passes both to a waiter on its own socket, up to `HANDOVERS` times running, so the
-/// protected data seldom changes socket. The socket comes from `L`'s strategy, which should be a
-/// [`Kernel`](crate::kernel::Kernel). Sockets past `SOCKETS` share local locks.
+/// A caller takes its socket's lock and then the global one. A holder passes both to a waiter on
+/// its own socket, up to `HANDOVERS` times in a row, so the protected data seldom changes socket.
+/// The socket comes from `L`'s strategy, which should be a [`Kernel`](crate::kernel::Kernel).
+/// Sockets past `SOCKETS` share local locks.
 ///
 /// - **Fairness:** `L`'s within a socket and `G`'s between sockets, with at most `HANDOVERS + 1`
 ///   sections in a socket's turn. Nobody starves if both are first in, first out.
@@ -35,9 +36,11 @@ use lock_api::RawMutex;
 /// - **Spins on:** what `L` does; one waiter for each socket spins on what `G` does.
 /// - **Atomics:** fetch-and-add, and those of `G` and `L`.
 /// - **A panic while waiting:** as in the lock being waited for.
+/// - **In two images:** works where both `G` and `L` do.
 ///
 /// ```
 /// use localspin::kernel::Kernel;
+/// use localspin::mutex::GenericMutex;
 /// use localspin::raw::{Cohort, Mcs, Ticket};
 ///
 /// struct MyKernel;
@@ -55,7 +58,7 @@ use lock_api::RawMutex;
 ///
 /// type NumaLock = Cohort<Ticket<MyKernel>, Mcs<MyKernel>>;
 ///
-/// static COUNT: lock_api::Mutex<NumaLock, u32> = lock_api::Mutex::new(0);
+/// static COUNT: GenericMutex<NumaLock, u32> = GenericMutex::new(0);
 ///
 /// *COUNT.lock() += 1;
 /// assert_eq!(*COUNT.lock(), 1);
@@ -64,9 +67,10 @@ use lock_api::RawMutex;
 /// A local lock that cannot detect waiters does not compile:
 ///
 /// ```compile_fail,E0277
+/// use localspin::mutex::GenericMutex;
 /// use localspin::raw::{Cohort, Ticket, Ttas};
 ///
-/// static COUNT: lock_api::Mutex<Cohort<Ticket, Ttas>, u32> = lock_api::Mutex::new(0);
+/// static COUNT: GenericMutex<Cohort<Ticket, Ttas>, u32> = GenericMutex::new(0);
 /// ```
 ///
 /// Nor does a lock without sockets:

@@ -27,10 +27,11 @@ use lock_api::RawMutex;
 
 /// The flat-combining NUMA lock, FC-MCS (Dice, Marathe and Shavit, SPAA 2011).
 ///
-/// A waiter posts a request with a plain store to its own [pool node](crate::raw#queue-nodes). One waiter
-/// on each of `SOCKETS` sockets, the combiner, links the requests into an MCS queue and splices that
-/// into a global one. A socket's list has room for `PER_SOCKET` waiters; any more wait for room or for a
-/// turn as combiner. The socket comes from `W`, which should be a [`Kernel`](crate::kernel::Kernel).
+/// A waiter asks for the lock with a plain store to its own [pool node](crate::raw#queue-nodes),
+/// which it enters in its socket's list. One waiter on each of `SOCKETS` sockets, the combiner,
+/// links the listed requests into an MCS queue, and appends that batch to a global queue. A list
+/// has room for `PER_SOCKET` waiters. Any more wait for room, or for a turn as combiner. The socket
+/// comes from `W`, which should be a [`Kernel`](crate::kernel::Kernel).
 ///
 /// - **Fairness:** first in, first out among batches. A listed request is in its socket's next
 ///   batch, in no particular order.
@@ -38,9 +39,15 @@ use lock_api::RawMutex;
 /// - **Spins on:** its socket's cache line, which changes twice a batch, and then its own node.
 /// - **Atomics:** swap and compare-and-swap.
 /// - **A panic while waiting:** aborts.
+/// - **In two images:** works if each can reach the other's nodes, at the same addresses, though a
+///   batch then has the waiters of one image only. Forked processes need shared
+///   [`Tables`](crate::kernel::Tables): without them they may hang or corrupt the lock, which
+///   cannot always be detected.
 ///
 /// ```
-/// static COUNT: lock_api::Mutex<localspin::raw::FcMcs, u32> = lock_api::Mutex::new(0);
+/// use localspin::{mutex::GenericMutex, raw::FcMcs};
+///
+/// static COUNT: GenericMutex<FcMcs, u32> = GenericMutex::new(0);
 ///
 /// *COUNT.lock() += 1;
 /// assert_eq!(*COUNT.lock(), 1);

@@ -16,18 +16,22 @@ const FAR: Doubling = Doubling::new(512, 8192);
 
 /// The hierarchical backoff lock, HBO (Radović and Hagersten, HPCA 2003).
 ///
-/// The lock names its holder's socket. A waiter on that socket backs off briefly and the others for
-/// long, so a neighbour is likely to be next. The socket comes from `W`, which should be a
-/// [`Kernel`](crate::kernel::Kernel).
+/// The lock records its holder's socket. A waiter on that socket tries again after a short delay,
+/// and the others after a long one, so a neighbour is likely to be next. The socket comes from `W`,
+/// which should be a [`Kernel`](crate::kernel::Kernel).
 ///
 /// - **Fairness:** none. A busy socket can keep the lock from the others.
 /// - **Size:** 1 byte.
-/// - **Spins on:** the lock, after delays that double up to 512 pauses, or 8,192 from another socket.
+/// - **Spins on:** the lock, after delays that double up to 512 pauses, or 8,192 from another
+///   socket.
 /// - **Atomics:** compare-and-swap.
 /// - **A panic while waiting:** unwinds.
+/// - **In two images:** works, since all its state is in the lock. So it does between processes.
 ///
 /// ```
-/// static COUNT: lock_api::Mutex<localspin::raw::Hbo, u32> = lock_api::Mutex::new(0);
+/// use localspin::{mutex::GenericMutex, raw::Hbo};
+///
+/// static COUNT: GenericMutex<Hbo, u32> = GenericMutex::new(0);
 ///
 /// *COUNT.lock() += 1;
 /// assert_eq!(*COUNT.lock(), 1);

@@ -29,19 +29,24 @@ const TAIL_WHEN_SPLICED: usize = 1;
 
 /// The hierarchical CLH lock (Luchangco, Nussbaum and Shavit, Euro-Par 2006).
 ///
-/// Waiters form a CLH queue on each of `SOCKETS` sockets. The first, the master, splices the whole
-/// queue into a global one, so neighbours hold the lock one after another. The socket comes from
-/// `W`, which should be a [`Kernel`](crate::kernel::Kernel). It keeps a
-/// [pool node](crate::raw#queue-nodes) while held.
+/// Waiters form a CLH queue on each of `SOCKETS` sockets. The first of them, the master, appends
+/// the whole queue to a global one as a batch, so neighbours hold the lock one after another. The
+/// socket comes from `W`, which should be a [`Kernel`](crate::kernel::Kernel). A caller of `lock`
+/// keeps a [pool node](crate::raw#queue-nodes) until it unlocks.
 ///
 /// - **Fairness:** first in, first out within a socket, and among the sockets' batches.
 /// - **Size:** `SOCKETS + 1` cache lines.
 /// - **Spins on:** its predecessor's node; a master first spins on its socket's cache line.
 /// - **Atomics:** swap and compare-and-swap.
 /// - **A panic while waiting:** aborts.
+/// - **In two images:** needs shared [`Tables`](crate::kernel::Tables), and so do two processes.
+///   Without them a second image stops the program with a message when it calls `lock`. A forked
+///   process is usually caught too, but may corrupt the lock instead.
 ///
 /// ```
-/// static COUNT: lock_api::Mutex<localspin::raw::Hclh, u32> = lock_api::Mutex::new(0);
+/// use localspin::{mutex::GenericMutex, raw::Hclh};
+///
+/// static COUNT: GenericMutex<Hclh, u32> = GenericMutex::new(0);
 ///
 /// *COUNT.lock() += 1;
 /// assert_eq!(*COUNT.lock(), 1);

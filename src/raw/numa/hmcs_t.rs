@@ -13,26 +13,30 @@ use core::mem;
 /// The hierarchical MCS lock with timeout, HMCS-T (Chabbi, Amer, Wen and Liu, PPoPP 2017), in two
 /// levels.
 ///
-/// Callers queue by [socket](crate::kernel::Kernel::socket), and the first of each socket queues at
-/// the root. A holder passes both levels to a waiter on its own socket, up to `HANDOVERS` (at most
-/// 255) times in a row. Sockets beyond `SOCKETS` share queues.
+/// Each [socket](crate::kernel::Kernel::socket) has a queue, and the first caller in each waits in
+/// a common one, the root. A holder passes both levels to a waiter on its own socket, up to
+/// `HANDOVERS` times in a row. `HANDOVERS` is at most 255. Sockets beyond `SOCKETS` share queues.
 ///
-/// A waiter that [gives up](crate::raw::Abortable) waits for nobody. It marks its node as abandoned and,
-/// if it had reached the root, lets the next waiter of its socket take over its place there. A
-/// later attempt resumes an abandoned node, and a release frees those it passes. A caller that had
-/// to wait keeps up to two [pool nodes](crate::raw#queue-nodes) until it unlocks.
+/// A waiter that [gives up](crate::raw::Abortable) waits for nobody. It marks its node as abandoned
+/// and, if it had reached the root, lets the next waiter of its socket take over its place there. A
+/// later attempt takes an abandoned node and its place back, and an unlock frees those that it
+/// passes. A caller that had to wait keeps up to two [pool nodes](crate::raw#queue-nodes) until it
+/// unlocks.
 ///
-/// - **Fairness:** first in, first out within a socket and among sockets, but for resumed places.
+/// - **Fairness:** first in, first out within a socket and among sockets, except that an attempt
+///   may take back an abandoned place.
 /// - **Size:** a cache line for each socket, and one more.
 /// - **Spins on:** its own node.
 /// - **Atomics:** swap and compare-and-swap.
 /// - **A panic while waiting:** unwinds.
+/// - **In two images:** needs shared [`Tables`](crate::kernel::Tables), and so do two processes.
+///   Without them a second image stops the program with a message when it queues. A forked process
+///   is usually caught too, but may corrupt the lock instead.
 ///
 /// ```
-/// use lock_api::RawMutex;
-/// use localspin::raw::{Abortable, HmcsT};
+/// use localspin::{mutex::GenericMutex, raw::HmcsT};
 ///
-/// let lock: HmcsT = HmcsT::new();
+/// let lock: GenericMutex<HmcsT, u32> = GenericMutex::new(0);
 /// let _held = lock.lock();
 /// assert!(lock.lock_unless(|| true).is_none());
 /// ```
@@ -129,7 +133,9 @@ impl<const SOCKETS: usize, const HANDOVERS: u16, W: Wait> HmcsT<SOCKETS, HANDOVE
             self.parts.root.release(Place::Lock, 0, |_| true);
             return;
         };
-        const { assert!(HANDOVERS <= u8::MAX as u16, "HmcsT's HANDOVERS must be at most 255") };
+        const {
+            assert!(HANDOVERS <= u8::MAX as u16, "localspin: HmcsT's HANDOVERS must be at most 255")
+        };
         let place = HeldAt::new(place).place::<W>();
         let message = if u16::from(handovers) < HANDOVERS { handovers + 1 } else { ACQUIRE_PARENT };
         let passed = self.parts.sockets.get(index).queue.release(place, message, |_| true);
@@ -140,6 +146,10 @@ impl<const SOCKETS: usize, const HANDOVERS: u16, W: Wait> HmcsT<SOCKETS, HANDOVE
 
     fn release_root(&self) {
         if let Some(place) = Place::from_bits::<W>(self.parts.root_place.load(Relaxed)) {
+            if place.node().is_some() {
+                // A guard with no node of its own may have come from another image.
+                self.parts.root.binding.bind::<W>();
+            }
             self.parts.root.release(place, 0, |_| true);
         }
     }

@@ -27,7 +27,25 @@ use core::num::NonZeroU16;
 use core::ops::Deref;
 
 /// Marks a type as using `W`'s pool. Two kernels can be subtypes of each other, as `K<fn(&u8)>` and
-/// `K<fn(&'static u8)>` are, and still name different tables.
+/// `K<fn(&'static u8)>` are, and still name different tables. So this must not compile:
+///
+/// ```compile_fail
+/// use localspin::raw::Clh;
+///
+/// fn coerce<'a>(lock: &'a Clh<fn(&u8)>) -> &'a Clh<fn(&'static u8)> {
+///     lock
+/// }
+/// ```
+///
+/// It does for a lock that has no nodes:
+///
+/// ```
+/// use localspin::raw::Hbo;
+///
+/// fn coerce<'a>(lock: &'a Hbo<fn(&u8)>) -> &'a Hbo<fn(&'static u8)> {
+///     lock
+/// }
+/// ```
 pub(crate) type Invariant<W> = PhantomData<fn(W) -> W>;
 
 /// Gives `$owned` if `$w` has a kernel's tables, and otherwise `$default`. The choice is made in a

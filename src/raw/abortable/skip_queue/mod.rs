@@ -74,7 +74,7 @@ pub(in crate::raw) struct Queue<W> {
     /// The link of [`Place::Lock`].
     link: AtomicU16,
     identity: Identity,
-    binding: Binding,
+    pub(in crate::raw) binding: Binding,
     pool: Invariant<W>,
 }
 
