@@ -8,7 +8,7 @@ use localspin_model::{Config, Event, Program, cpu};
 use std::cell::{Cell, RefCell};
 
 /// 2 to 8 CPUs mix `lock` and `try_lock`. Every call must return, and the lock must end up free.
-fn schedules(kind: Kind, seeds: u64) -> Verdict {
+pub fn schedules(kind: Kind, seeds: u64) -> Verdict {
     let mut ordered_calls = 0;
     for seed in 0..seeds {
         let cpus = 2 + seed as usize % 7;
