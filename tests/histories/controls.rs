@@ -67,6 +67,7 @@ fn is_caught<const FAULT: u8, W: Wait + 'static>(reason: &str) {
         fifo: FAULT == ONLY_UNFAIR,
         unwinds: true,
         abortable: true,
+        backs_off: false,
     };
     let failure = check(kind).expect_err("not caught");
     assert!(failure.contains(reason), "{failure}");

@@ -19,6 +19,8 @@ pub struct Kind {
     pub fifo: bool,
     pub unwinds: bool,
     pub abortable: bool,
+    /// Each of its waits lasts thousands of pauses, so its histories have fewer.
+    pub backs_off: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -31,6 +33,7 @@ pub enum Event {
 
 impl Kind {
     fn events(self) -> impl Strategy<Value = Vec<Event>> {
+        let many = if self.backs_off { 3 } else { 40 };
         let mut calls = vec![Call::Lock, Call::Lock, Call::Lock, Call::Try];
         let mut cues = vec![None, None, None, Some(Cue::LockInHook)];
         if self.unwinds {
@@ -38,10 +41,10 @@ impl Kind {
         }
         if self.abortable {
             calls.extend([Call::Unless, Call::Unless, Call::Unless, Call::UnlessWithBomb]);
-            calls.extend([(300, 1), (30, 40)].map(|(times, waits)| Call::Retry { times, waits }));
+            calls.extend([(300, 1), (30, many)].map(|(times, waits)| Call::Retry { times, waits }));
             cues.extend([Cue::GiveUp, Cue::GiveUp, Cue::PanicInClosure].map(Some));
         }
-        let waits = select(&[1, 1, 2, 5, 40, 2000][..]);
+        let waits = select(vec![1, 1, 2, 5, many.into(), u32::from(many).pow(2)]);
         let act = (0..CPUS, select(calls), waits, select(cues), prop::bool::weighted(0.2))
             .prop_map(|(cpu, call, waits, cue, panicking)| Event::Act {
                 cpu,
@@ -163,7 +166,7 @@ fn live_through(kind: Kind, events: &[Event], waits_when_new: u64) -> Checked {
             Event::Hoard(_) => hoard.clear(),
         }
     }
-    scene.drain(500)?;
+    scene.drain(if kind.backs_off { 4 } else { 500 })?;
     drop(hoard);
     prop_assert_eq!(kind.take_all_nodes().len(), NODES, "a node is not back in the pool");
     scene.fifo = kind.fifo;

@@ -60,6 +60,7 @@ macro_rules! recovers {
                 fifo: stringify!($order) == "fifo",
                 unwinds: stringify!($panic) == "unwinds",
                 abortable: stringify!($new) == "abortable",
+                backs_off: matches!(stringify!($name), "backoff" | "hbo"),
             };
             crate::history::check(kind).unwrap_or_else(|failure| panic!("{failure}"));
         }

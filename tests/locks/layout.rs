@@ -3,6 +3,7 @@
 use localspin::raw::*;
 use lock_api::{Mutex, MutexGuard, RawMutexFair};
 use static_assertions::{assert_impl_all, assert_not_impl_any, const_assert_eq};
+use std::panic::RefUnwindSafe;
 use std::{cell::Cell, fmt::Debug, rc::Rc};
 
 macro_rules! sizes {
@@ -14,7 +15,7 @@ sizes! {
     4 => Hybrid, QSpin, Clh, ClhNcc, Hemlock, HemlockPlain;
     6 => K42Clh;
     8 => Ticket;
-    2 * size_of::<usize>() => Mcs, McsSwap, K42, K42Swap;
+    2 * size_of::<usize>() => Mcs, McsSwap, ClhSwap, K42, K42Swap;
     9 * align_of::<Anderson<8>>() => Anderson<8>, GraunkeThakkar<8>;
 }
 
@@ -36,6 +37,9 @@ macro_rules! traits {
 }
 
 for_each_lock!(traits, NotSend);
+
+assert_impl_all!(ClhNode<NotSend>: Send, Sync, Debug, Default);
+assert_impl_all!((Anderson<8>, GraunkeThakkar<8>, Hclh, FcMcs, HmcsT, Biased): RefUnwindSafe);
 
 assert_not_impl_any!(Ttas: RawMutexFair);
 assert_not_impl_any!(Hybrid: RawMutexFair);

@@ -10,6 +10,7 @@ mod controls;
 mod default_lock;
 mod layout;
 mod own_nodes;
+mod owned_tables;
 mod sequences;
 
 use common::{Eager, Host};
@@ -24,6 +25,8 @@ macro_rules! tests {
         }
     )*};
 }
+
+mod clh_nodes;
 
 macro_rules! promised {
     (fifo, $lock:ty) => {

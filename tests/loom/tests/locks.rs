@@ -5,7 +5,7 @@ extern crate localspin_loom as localspin;
 mod common;
 
 use common::{Data, threads};
-use localspin::raw::{Mcs, McsNode};
+use localspin::raw::{ClhNode, ClhSwap, Mcs, McsNode};
 use localspin_model::{Model, free, set_thread_hint};
 use lock_api::{Mutex, RawMutex};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -154,6 +154,61 @@ fn mcs_mixes_callers_nodes_with_the_pools() {
         });
         assert_eq!(shared.1.get(), 4);
     });
+}
+
+/// A caller's way into a `ClhSwap`.
+#[derive(Clone, Copy)]
+enum Way {
+    OwnNode,
+    Plain(Step),
+}
+use Way::{OwnNode, Plain};
+
+/// The lock starts with a released node in it, as it is between any two calls of `with_node`.
+fn clh_swap_ways(model: Model, scripts: &'static [&[Way]]) {
+    model.check(move || {
+        let lock = ClhSwap::<localspin::Spin>::new();
+        lock.with_node(&mut ClhNode::new(), || ());
+        let shared = (Mutex::from_raw(lock, ()), Data::default(), AtomicUsize::new(0));
+        let shared = threads(scripts.len(), shared, move |(lock, data, sections), thread| {
+            let section = || {
+                data.bump();
+                sections.fetch_add(1, Relaxed);
+                assert!(lock.is_locked());
+            };
+            let mut node = ClhNode::new();
+            for way in scripts[thread] {
+                match way {
+                    // SAFETY: this unlocks only what it has locked.
+                    OwnNode => unsafe { lock.raw() }.with_node(&mut node, section),
+                    Plain(Lock) => {
+                        let _held = lock.lock();
+                        section();
+                    }
+                    Plain(Try) => _ = lock.try_lock().map(|_held| section()),
+                }
+            }
+        });
+        let (lock, data, sections) = &*shared;
+        assert!(!lock.is_locked() && lock.try_lock().is_some());
+        assert_eq!(data.get(), sections.load(Relaxed));
+    });
+}
+
+#[test]
+fn clh_swap_callers_inherit_nodes() {
+    clh_swap_ways(MODEL, &[&[OwnNode, OwnNode], &[OwnNode], &[OwnNode]]);
+}
+
+#[test]
+fn clh_swap_mixes_callers_nodes_with_the_pools() {
+    clh_swap_ways(MODEL, &[&[OwnNode], &[Plain(Lock)], &[Plain(Try)]]);
+}
+
+/// The node that `try_lock` saw released is in the tail again two acquisitions later.
+#[test]
+fn clh_swap_try_lock_is_not_fooled_by_a_recycled_node() {
+    clh_swap_ways(Model { preemptions: 3, ..MODEL }, &[&[OwnNode, OwnNode], &[Plain(Try)]]);
 }
 
 /// A lock that writes to a word of its own after it has been released.

@@ -5,7 +5,7 @@ extern crate localspin_loom as localspin;
 mod common;
 
 use common::{Data, threads};
-use localspin::raw::{ClhNcc, K42, Mcs, McsSwap, QSpin};
+use localspin::raw::{Clh, ClhNcc, ClhSwap, Hemlock, K42, Mcs, McsSwap, QSpin};
 use localspin_model::{AtomicU8, Model, forbid_racing_stores};
 use lock_api::{Mutex, RawMutex};
 use std::sync::atomic::Ordering::{self, Acquire, Relaxed, Release};
@@ -45,6 +45,21 @@ fn mcs_swap() {
 #[test]
 fn k42() {
     resets_land_first::<K42>(&[2, 2]);
+}
+
+#[test]
+fn clh() {
+    resets_land_first::<Clh>(&[2, 2]);
+}
+
+#[test]
+fn clh_swap() {
+    resets_land_first::<ClhSwap>(&[2, 2]);
+}
+
+#[test]
+fn hemlock() {
+    resets_land_first::<Hemlock>(&[2, 2]);
 }
 
 #[test]
