@@ -13,7 +13,7 @@ with_cas! {
     mod parked;
     pub(crate) mod waiting;
 
-    pub(crate) use {scheduler::Rest, yielding::SPINS};
+    pub(crate) use scheduler::Rest;
     pub use block::SpinThenBlock;
 }
 

@@ -1,9 +1,9 @@
 //! Sleeping in a [`Queue`] and waking from one, through a scheduler's hooks.
 
 use super::scheduler::Rest;
-use super::yielding::SPINS;
 use super::{Park, Wait};
 use crate::clock::{Clock, Countdown};
+use crate::config::CPUS;
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
 use crate::sync::machine;
 use crate::tables::sleepers::{AWAKE, Errand, Gate, Node, PARKED, Queue, Verdict};
@@ -13,6 +13,9 @@ use core::marker::PhantomData;
 use core::panic::Location;
 use core::ptr::NonNull;
 use core::time::Duration;
+
+/// How many pauses a waiter spins for before it sleeps. On one CPU, nobody could end the wait meanwhile.
+pub(crate) const SPINS: u32 = if CPUS == 1 { 0 } else { super::yielding::SPINS };
 
 /// When a sleeper gives up.
 pub(crate) trait Deadline {

@@ -5,8 +5,8 @@
 //! a release either comes before that step, which sees it, or sees `QUEUED` and serves the queue.
 //! While it is set, newcomers take nothing, which is why no waiter starves.
 
-use crate::relax::waiting::{Deadline, queued, serve};
-use crate::relax::{Park, SPINS, Wait};
+use crate::relax::waiting::{Deadline, SPINS, queued, serve};
+use crate::relax::{Park, Wait};
 use crate::sync::AtomicUsize;
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
 use crate::tables::sleepers::{Gate, Queue, Verdict};

@@ -7,8 +7,8 @@
 use super::in_order::update;
 use crate::clock::Clock;
 use crate::mutex::{GenericMutex, GenericMutexGuard};
-use crate::relax::waiting::{Deadline, Timeout, before_sleep, queued, serve};
-use crate::relax::{Park, SPINS, Spin, Wait};
+use crate::relax::waiting::{Deadline, SPINS, Timeout, before_sleep, queued, serve};
+use crate::relax::{Park, Spin, Wait};
 use crate::sync::AtomicUsize;
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
 use crate::tables::sleepers::{Gate, Queue, Verdict};
