@@ -1,10 +1,10 @@
 //! What the sleeping types do with a kernel's masks and preemption hooks.
 
 use crate::common::watchdog;
-use crate::tasks::{Hook, Tasks, at};
+use crate::tasks::{Hook, Tasks, asleep, at, shared};
 use localspin::irq;
 use localspin::kernel::{Interrupts, Kernel, Nesting, Preemption};
-use localspin::sleep::Condvar;
+use localspin::sleep::{Condvar, Semaphore};
 use std::cell::Cell;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
@@ -74,4 +74,28 @@ fn a_guard_that_holds_preemption_off_gives_that_up_too() {
     });
     CHANGED.wait(&mut guard);
     assert_eq!(PREEMPTION_OFF.get(), 1);
+}
+
+/// Gives whether interrupts were masked and preemption was off in `unpark`, and the maskings.
+fn while_waking<const PREEMPTS: bool>() -> ((bool, usize), usize) {
+    let _watchdog = watchdog();
+    let event = shared(Semaphore::<Tasks, Os<PREEMPTS>>::new(0));
+    let sleeper = asleep(|| event.acquire().forget());
+    let (send, seen) = std::sync::mpsc::channel();
+    at(Hook::Unpark, move || send.send((MASKED.get(), PREEMPTION_OFF.get())).unwrap());
+    event.release();
+    sleeper.join();
+    assert!(!MASKED.get() && PREEMPTION_OFF.get() == 0);
+    (seen.recv().unwrap(), MASKINGS.get())
+}
+
+#[test]
+fn a_waker_holds_preemption_off_throughout() {
+    assert_eq!(while_waking::<true>(), ((false, 1), 0));
+}
+
+#[test]
+fn a_waker_that_can_only_mask_unmasks_for_the_scheduler() {
+    let (in_unpark, maskings) = while_waking::<false>();
+    assert!(in_unpark == (false, 0) && maskings > 0);
 }
