@@ -3,68 +3,16 @@
 extern crate localspin_loom as localspin;
 
 mod common;
+mod scheduler;
 
 use common::{Data, threads};
 use localspin::raw::Ttas;
-use localspin::relax::{Park, Scheduler, SpinThenBlock};
-use localspin_model::{AtomicU8, Model, free, set_thread_hint, spin, thread_hint};
+use localspin::relax::SpinThenBlock;
+use localspin_model::{Model, free, set_thread_hint};
 use lock_api::{Mutex, RawMutex};
-use std::sync::Arc;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use scheduler::Tokens;
 
 include!("../../lists.rs");
-
-/// Parks for as long as it may, so a lost wake-up is a deadlock.
-struct Tokens;
-
-static TOKENS: [AtomicU8; 3] = [const { AtomicU8::new(0) }; 3];
-
-/// Written when its node is made and when it ends, and read by the waker, so that loom checks the
-/// order of all three.
-struct Thread {
-    index: usize,
-    node: Option<Arc<Data>>,
-}
-
-impl Clone for Thread {
-    fn clone(&self) -> Self {
-        assert_eq!(self.node.as_ref().unwrap().get(), 1);
-        Self { index: self.index, node: None }
-    }
-}
-
-impl Drop for Thread {
-    fn drop(&mut self) {
-        if let Some(node) = self.node.as_ref().filter(|_| !std::thread::panicking()) {
-            node.bump();
-        }
-    }
-}
-
-impl Scheduler for Tokens {
-    fn yield_now() {}
-}
-
-impl Park for Tokens {
-    type Thread = Thread;
-
-    fn current() -> Thread {
-        let node = Arc::<Data>::default();
-        node.bump();
-        Thread { index: thread_hint(), node: Some(node) }
-    }
-
-    fn park() {
-        let token = &TOKENS[thread_hint()];
-        while token.compare_exchange(1, 0, Acquire, Relaxed).is_err() {
-            spin(1);
-        }
-    }
-
-    fn unpark(thread: Thread) {
-        TOKENS[thread.index].swap(1, Release);
-    }
-}
 
 type Block = SpinThenBlock<Tokens>;
 
@@ -143,9 +91,9 @@ fn two_sleepers_on_one_word() {
     contend::<Ttas<Block>>(MODEL, 3);
 }
 
-/// Models have one list, so each release wakes the other lock's sleeper too.
+/// Models have one share, so the two words compete for its entries.
 #[test]
-fn two_words_on_one_list() {
+fn two_words_with_one_home() {
     MODEL.check(|| {
         let locks = [(); 2].map(|()| Mutex::<Ttas<Block>, _>::new(Data::default()));
         threads(3, locks, |locks, thread| match locks.get(thread.wrapping_sub(1)) {
