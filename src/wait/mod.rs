@@ -81,9 +81,9 @@ impl<W: Wait, L: Limit> Waiter<W, L> {
     #[inline]
     pub(crate) fn rest(&mut self, nanos: u32) -> Result<(), L::Error> {
         /// A pause this often lets a sibling hardware thread or a hypervisor see that we wait.
-        const SLICE: u32 = 256;
+        const SLICE: u32 = 512;
         /// The limit and the strategy get a turn in the first of this many slices.
-        const STRIDE: u32 = 16;
+        const STRIDE: u32 = 8;
         for slice in 0..nanos.div_ceil(SLICE) {
             if slice % STRIDE == 0 {
                 self.delay(1)?;

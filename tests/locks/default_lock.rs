@@ -2,9 +2,10 @@
 
 use crate::common::{breathe, wait_for, watchdog};
 use localspin::RelaxStrategy;
-use localspin::raw::{Abortable, Hybrid};
+use localspin::raw::{Abortable, Backoff, Hybrid, Tas, Ttas};
 use lock_api::{Mutex, RawMutex};
 use std::cell::RefCell;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, mpsc};
 use std::thread::{self, Scope};
@@ -95,13 +96,13 @@ fn stopped_waiters_keep_nobody_from_a_free_lock() {
 }
 
 #[test]
-fn a_full_line_of_stopped_waiters_keeps_nobody_out() {
+fn a_full_queue_of_stopped_waiters_keeps_nobody_out() {
     let _watchdog = watchdog();
     let lock = Lock::new(0);
     thread::scope(|scope| {
         let held = lock.lock();
         let start_and_stop = |_| {
-            let waiter = Waiter::start(scope, &lock, 1);
+            let waiter = Waiter::start(scope, &lock, 2);
             waiter.stop.store(true, SeqCst);
             waiter
         };
@@ -114,7 +115,7 @@ fn a_full_line_of_stopped_waiters_keeps_nobody_out() {
     assert_eq!(lock.into_inner(), 260);
 }
 
-/// The hook stands for an interrupt that arrives while its thread is the head of the line.
+/// The hook stands for an interrupt that arrives while its thread is first in the queue.
 #[test]
 fn a_handler_takes_the_lock_that_the_interrupted_code_waits_for() {
     static LOCK: Lock = Lock::new(0);
@@ -169,38 +170,90 @@ fn a_tight_loop_cannot_starve_a_running_waiter() {
     }
 }
 
-/// A waiter that gives up in the middle of the line leaves its place there.
+/// How often a timed caller is asked whether to give up, if the lock is released at the `asks`th time.
+fn asks_to_get(lock: &Hybrid<Scripted>, asks: usize) -> usize {
+    let (mut held, mut asked) = ((asks != 0).then(|| lock.lock()), 0);
+    let taken = lock.lock_unless(|| {
+        asked += 1;
+        if let Some(held) = held.take_if(|_| asked == asks) {
+            // SAFETY: the guard is this lock's.
+            unsafe { lock.unlock(held) };
+        }
+        false
+    });
+    // SAFETY: the guard is this lock's.
+    unsafe { lock.unlock(taken.expect("it never gives up")) };
+    asked
+}
+
+/// One waiter stays, while two others give up and retry. Each gives up only once the other has queued
+/// behind it, so it leaves from the middle.
 #[test]
-fn abandoned_places_seldom_delay_a_caller_with_a_short_limit() {
+fn waiters_that_have_left_cost_later_callers_nothing() {
+    const ATTEMPTS: usize = 2 * 300;
     let _watchdog = watchdog();
     let lock = Hybrid::<Scripted>::new();
     let held = lock.lock();
-    let counters: [_; 5] = std::array::from_fn(|_| (AtomicUsize::new(0), AtomicBool::new(false)));
+    let (stayer_asked, queued) = (AtomicUsize::new(0), AtomicUsize::new(0));
     thread::scope(|scope| {
-        let mut waiters = counters.each_ref().map(|(looks, give_up)| {
-            let waiter = scope.spawn(|| {
-                let give_up = || looks.fetch_add(1, SeqCst) > 0 && give_up.load(SeqCst);
-                assert!(lock.lock_unless(give_up).is_none());
-            });
-            wait_for(|| looks.load(SeqCst) > 0);
-            Some(waiter)
+        scope.spawn(|| {
+            let taken = lock.lock_unless(|| stayer_asked.fetch_add(1, SeqCst) == usize::MAX);
+            // SAFETY: the guard is this lock's.
+            unsafe { lock.unlock(taken.expect("it never gives up")) };
         });
-        for index in [1, 2, 3, 0, 4] {
-            counters[index].1.store(true, SeqCst);
-            waiters[index].take().unwrap().join().unwrap();
-        }
-    });
-    // SAFETY: the guard is this lock's.
-    unsafe { lock.unlock(held) };
-
-    let mut waits = 0;
-    for _ in 0..1000 {
-        let held = lock.lock_unless(|| {
-            waits += 1;
-            true
-        });
+        wait_for(|| stayer_asked.load(SeqCst) >= 2);
+        let (lock, queued) = (&lock, &queued);
+        let retry = |first| {
+            scope.spawn(move || {
+                for attempt in (first..ATTEMPTS).step_by(2) {
+                    wait_for(|| queued.load(SeqCst) >= attempt);
+                    let give_up = || {
+                        let last = queued.fetch_max(attempt + 1, SeqCst);
+                        last > attempt + 1 || last == ATTEMPTS
+                    };
+                    assert!(lock.lock_unless(give_up).is_none());
+                }
+            })
+        };
+        [0, 1].map(retry).into_iter().for_each(|thread| thread.join().unwrap());
         // SAFETY: the guard is this lock's.
-        unsafe { lock.unlock(held.expect("the lock is free")) };
+        unsafe { lock.unlock(held) };
+    });
+    for asks in [0; 300].into_iter().chain(1..4) {
+        assert_eq!(asks_to_get(&lock, asks), asks, "a caller waited for a free lock");
     }
-    assert!(waits <= 1000 / 255, "{waits} callers waited for a free lock");
+}
+
+#[test]
+fn a_panic_in_the_destructor_of_give_up_releases_the_lock() {
+    struct Bomb;
+
+    impl Drop for Bomb {
+        fn drop(&mut self) {
+            std::panic::resume_unwind(Box::new("bomb"));
+        }
+    }
+
+    fn check<L: Abortable>() {
+        for contended in [false, true] {
+            let (lock, bomb) = (&L::INIT, Bomb);
+            let mut held = contended.then(|| lock.lock());
+            let give_up = move || {
+                let _owned = &bomb;
+                // SAFETY: the guard is this lock's.
+                held.take().into_iter().for_each(|held| unsafe { lock.unlock(held) });
+                false
+            };
+            assert!(
+                catch_unwind(AssertUnwindSafe(|| lock.lock_unless(give_up).is_some())).is_err()
+            );
+            assert!(!lock.is_locked());
+        }
+    }
+
+    let _watchdog = watchdog();
+    check::<Hybrid>();
+    check::<Tas>();
+    check::<Ttas>();
+    check::<Backoff>();
 }

@@ -14,7 +14,7 @@ use crate::wait::{Limit, Waiter, patience};
 
 /// Nanoseconds of rest for each waiter ahead: about ten transfers of a cache line. With less, the
 /// waiters' reads would leave the line no time for handovers.
-const PER_PLACE: u32 = 864;
+const PER_PLACE: u32 = 896;
 
 /// What a waiter reads after a rest.
 #[derive(Clone, Copy, PartialEq)]
@@ -28,7 +28,7 @@ struct Reading {
 #[inline]
 fn rest_behind(ahead: u8) -> u32 {
     // Tickets wrap, so a waiter must read the queue before it can have gone all the way round.
-    let places = u32::from(ahead.min(224));
+    let places = u32::from(ahead.min(240));
     let expected = places * PER_PLACE - PER_PLACE / 2;
     // Those ahead may all have stopped, which up to 32 places is noticed within `PATIENCE`. Further
     // back the limit grows with the square, so that a longer queue adds few reads.
@@ -61,16 +61,17 @@ impl<W: Wait> Hybrid<W> {
             let mut rest = patience(rest_behind(ahead));
             if before != Some(now) {
                 idle = 0;
-                // Suspicious: the queue has not moved, and the lock is free.
-                if !held && before.is_some_and(|it| it.head == now.head && it.held) && ahead <= 32 {
-                    rest = rest.min(GRACE);
+                // The lock has been released but not taken. Soon after, a second read can tell why.
+                if !held && before.is_some_and(|before| before.held && before.head == now.head) {
+                    rest = rest.div_ceil(4);
                 }
             } else if held {
                 // A strategy that blocks does so here.
                 waiter.back_off(self.locked.word(), true, 1)?;
             } else if idle >= GRACE {
-                self.overtakes.store(0, Relaxed);
-                place.skip(view.head);
+                if place.skip(view.head) {
+                    self.overtakes.store(0, Relaxed);
+                }
                 continue;
             }
             waiter.rest(rest)?;

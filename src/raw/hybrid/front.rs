@@ -37,7 +37,7 @@ impl<'a, W: Wait> Turn<'a, W> {
 impl<W: Wait> Drop for Turn<'_, W> {
     #[inline]
     fn drop(&mut self) {
-        if self.place.was_first() {
+        if self.place.is_first() {
             self.lock.overtakes.store(0, Relaxed);
         }
     }
@@ -52,11 +52,12 @@ impl<W: Wait> Hybrid<W> {
         if self.try_before_queueing(waiter)? {
             return Ok(());
         }
-        if self.queue.view().len == 0 {
-            // A holder's count may have overwritten the last waiter's reset.
+        let (empty, overtakes) = (self.queue.view().len == 0, self.overtakes.load(Relaxed));
+        if empty && overtakes != 0 {
+            // A holder's count overwrote the last waiter's reset.
             self.overtakes.store(0, Relaxed);
         }
-        let behind_a_claim = self.overtakes.load(Relaxed) == CLAIMED;
+        let behind_a_claim = !empty && overtakes == CLAIMED;
         let mut turn = Turn::new(self);
         let mut waiting = self.await_front(&mut turn.place, waiter)?;
         if behind_a_claim && waiting == 1 {

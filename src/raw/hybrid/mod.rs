@@ -54,10 +54,11 @@ const PATIENCE: u32 = 12 * 1024;
 /// # Overtaking
 ///
 /// Waiters get the lock in the order in which they joined the queue. A newcomer may take a free lock
-/// ahead of them, which saves moving it between CPUs. That happens at most 255 times before each
-/// waiter's turn, so one with `k` ahead of it is overtaken at most `(k + 1) * 255` times. Usually it
-/// is far fewer: the first waiter *claims* the lock, which sends all newcomers to the queue, after
-/// about 12 µs of being overtaken, or after 1 µs if others wait too.
+/// ahead of them, which saves moving it between CPUs. With `P` callers, that happens at most `255 + P`
+/// times before each waiter's turn, so one with `k` ahead of it is overtaken at most
+/// `(k + 1) * (255 + P)` times. Usually it is far fewer: the first waiter *claims* the lock, which
+/// sends all newcomers to the queue, after about 12 µs of being overtaken, or after 1 µs if others
+/// wait too.
 ///
 /// The bound counts from when a caller joins the queue, and two things come before that:
 ///
@@ -74,7 +75,7 @@ const PATIENCE: u32 = 12 * 1024;
 /// A waiter that is preempted or interrupted keeps nobody from a free lock, wherever it stands. When
 /// the first waiter leaves the lock free for 3 µs, the next running waiter to notice drops everyone
 /// ahead of itself at once. With up to 32 ahead, it reads the lock at least every 12 µs. A waiter that
-/// was dropped comes back in at the front when it runs again, and its bound starts anew.
+/// was dropped comes back in at the front when it runs again, and every bound starts anew.
 ///
 /// A waiter that gives up or panics leaves nothing behind. If it stood in the middle, it drops those
 /// ahead of it in the same way, so they may be served in another order.

@@ -3,7 +3,7 @@
 //! Exclusion never depends on the queue, so all its accesses are relaxed. It is a range of tickets
 //! rather than a linked list, because anyone can then drop any number of waiters from its front in
 //! one step. A waiter that was dropped finds its ticket outside the range, and comes back in at the
-//! front. So no operation leaves a ticket in the range that nobody owns.
+//! front. So a waiter that leaves never has to leave its ticket in the range.
 
 use crate::sync::AtomicU16;
 use crate::sync::Ordering::Relaxed;
@@ -109,25 +109,25 @@ impl<'a> Place<'a> {
 
     /// How many stand ahead in `view`, unless the waiter is not in it.
     ///
-    /// Tickets wrap, so a dropped waiter's may by now be a newcomer's, far further back than it was.
+    /// Tickets wrap, so in a long queue a dropped waiter's may by now be a newcomer's, far further back
+    /// than it stood. A waiter that has really been pushed back that far is misjudged, and its old
+    /// ticket is then skipped like a stopped waiter's.
     #[inline]
     fn ahead_in(&self, view: View) -> Option<u8> {
-        view.ahead_of(self.ticket?).filter(|ahead| ahead.saturating_sub(self.ahead) < 32)
+        let furthest = self.ahead.saturating_add(32).max(160);
+        view.ahead_of(self.ticket?).filter(|&ahead| ahead <= furthest)
     }
 
-    /// Whether nobody stood ahead when the waiter last asked.
     #[inline]
-    pub(super) fn was_first(&self) -> bool {
-        self.ahead == 0
+    pub(super) fn is_first(&self) -> bool {
+        self.ahead_in(self.queue.view()) == Some(0)
     }
 
-    /// Drops all who stand ahead, if `head` is still the first of them.
+    /// Drops all who stand ahead, if `head` is still the first of them, and says whether it did.
     #[inline]
-    pub(super) fn skip(&self, head: Ticket) {
-        _ = self.queue.update(|view| {
-            let ahead = self.ahead_in(view);
-            (view.head == head).then(|| view.without_first(ahead.unwrap_or(view.len)))
-        });
+    pub(super) fn skip(&self, head: Ticket) -> bool {
+        let rest = |view: View| view.without_first(self.ahead_in(view).unwrap_or(view.len));
+        self.queue.update(|view| (view.head == head).then(|| rest(view))).is_ok()
     }
 }
 
