@@ -90,8 +90,21 @@ pub(crate) unsafe fn sleep<A>(word: &A, seen: usize) {
     unsafe { sleep_on(word, seen) }
 }
 
+/// Numbers threads in the order in which they first ask, so that a few of them never collide in a
+/// small table.
+#[cfg(feature = "std")]
+#[inline]
+pub(crate) fn thread_hint() -> usize {
+    use portable_atomic::{AtomicUsize, Ordering::Relaxed};
+
+    static THREADS: AtomicUsize = AtomicUsize::new(0);
+    std::thread_local!(static NUMBER: usize = THREADS.fetch_add(1, Relaxed));
+    NUMBER.try_with(|&number| number).unwrap_or(0)
+}
+
 /// A number that tends to differ between threads and to stay the same within one: a hash of the
 /// page that the stack pointer is in.
+#[cfg(not(feature = "std"))]
 #[inline(always)]
 pub(crate) fn thread_hint() -> usize {
     const GOLDEN_RATIO: usize = (0x9e37_79b9_7f4a_7c15_u64 >> (64 - usize::BITS)) as usize;
