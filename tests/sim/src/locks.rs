@@ -1,5 +1,6 @@
 //! Every lock in tests/lists.rs behind one interface, so that each workload is compiled once.
 
+use crate::baseline::TunedBackoff;
 use crate::kernel::{Blocking, Sim};
 use localspin::raw;
 use localspin_model::Placed;
@@ -129,7 +130,7 @@ macro_rules! listed {
 type Bare<L> = L;
 pub type Masked<L> = localspin::irq::Masked<L, Sim>;
 
-/// The shared list, the root `Mutex`, and some locks again with other parameters: a slot for every
+/// The shared list, the root `Mutex`, a baseline, and some locks again with other parameters: a slot for every
 /// CPU, a clock that runs, or waiters that block.
 pub fn all() -> Vec<Kind> {
     let mut kinds = listed!(Sim, Bare);
@@ -141,6 +142,7 @@ pub fn all() -> Vec<Kind> {
         Kind::of::<raw::FcMcs<4, 64, Sim>>("fc_mcs_256"),
         Kind::of::<raw::McsTp<Sim, 20, Sim>>("mcs_tp_clocked"),
         Kind::of::<raw::Hybrid<Blocking>>("hybrid_blocking"),
+        Kind::of::<TunedBackoff>("tuned_backoff"),
     ]);
     kinds
 }

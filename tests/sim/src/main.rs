@@ -5,9 +5,11 @@ extern crate localspin_sim as localspin;
 include!("../../lists.rs");
 
 mod barriers;
+mod baseline;
 mod calibrate;
 mod checks;
 mod contend;
+mod grid;
 mod kernel;
 mod locks;
 mod mixes;
@@ -23,6 +25,8 @@ usage: ci/sim [--quick] [--only TEXT]            run the checks, or those with T
        ci/sim lock NAME,...|all [OPTION...]      print the figures of locks
        ci/sim rwlock NAME,...|all [OPTION...]    print the figures of reader-writer locks
        ci/sim barrier NAME,...|all [OPTION...]   print the figures of barriers
+       ci/sim grid NAME [OPTION...]              compare a lock with Mcs and Ttas, on six models;
+                                                 takes --cpus, --outside and --mhz
        ci/sim plot                               draw the curves in docs/
        ci/sim calibrate                          compare the model with two real cores
 
@@ -32,6 +36,7 @@ options, with their defaults:
   --no-coherence   no caches: transfers are then remote references
   --overlap        reads of one line overlap, instead of taking turns
   --pause NS       the cost of a pause hint (29)
+  --mhz N          the clock rate, which sets the cost of a multiplication (3000)
   --seed N         (1)
 and for locks:
   --lines N        lines of shared data that a section writes (1)
@@ -57,6 +62,7 @@ fn run(mut args: Arguments) -> Result<ExitCode, String> {
         None => return checks::run(args),
         Some("lock") => table::locks(args)?,
         Some("rwlock") => mixes::print(args)?,
+        Some("grid") => grid::print(args)?,
         Some("barrier") => table::barriers(args)?,
         #[cfg(feature = "plot")]
         Some("plot") => no_more(args).and_then(|()| plot::run())?,

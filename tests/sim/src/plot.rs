@@ -1,24 +1,26 @@
 //! `ci/sim plot`: the scaling curves in docs/.
 
 use crate::contend::{self, Load};
+use crate::mixes::{self, Mix, Writes};
 use crate::{barriers, locks};
-use localspin_model::Config;
+use localspin_model::{Config, Reads};
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 use std::error::Error;
 use std::ops::Range;
 
-const SIZE: (u32, u32) = (820, 460);
+const SIZE: (u32, u32) = (860, 500);
 const FONT: &str = "sans-serif";
-/// Okabe and Ito's colours, which stay distinct to colour-blind readers.
+/// Hues far apart. So that colour is not needed, every other curve is dashed, and each has its name at
+/// its end.
 const COLOURS: [RGBColor; 7] = [
-    RGBColor(0, 114, 178),
-    RGBColor(0, 158, 115),
-    RGBColor(86, 180, 233),
-    RGBColor(204, 121, 167),
     RGBColor(0, 0, 0),
-    RGBColor(230, 159, 0),
-    RGBColor(213, 94, 0),
+    RGBColor(0, 90, 200),
+    RGBColor(0, 140, 60),
+    RGBColor(220, 30, 30),
+    RGBColor(170, 50, 190),
+    RGBColor(230, 140, 0),
+    RGBColor(130, 130, 130),
 ];
 /// The least distance between two curves' labels, in pixels.
 const LABEL_HEIGHT: i32 = 16;
@@ -27,6 +29,8 @@ const LABEL_HEIGHT: i32 = 16;
 struct Plot {
     file: &'static str,
     title: &'static str,
+    /// What the CPUs do, and on which model.
+    load: &'static str,
     unit: &'static str,
     range: Range<f64>,
     ticks: &'static [f64],
@@ -40,10 +44,19 @@ fn throughput(name: &str, config: Config) -> Result<f64, String> {
     Ok(contend::measure(locks::find(name)?, config, Load::standard(10_000_000))?.throughput())
 }
 
-const PLOTS: [Plot; 3] = [
+const STANDARD: &str =
+    "A section writes one line and works 50 ns; 0 to 200 ns between sections. Reads overlap.";
+
+/// Overlapping reads favour the simple locks and barriers, so the plots do not flatter the others.
+fn machine(cpus: usize) -> Config {
+    Config { reads: Reads::Overlapped, ..Config::new(cpus) }
+}
+
+const PLOTS: [Plot; 4] = [
     Plot {
         file: "docs/scaling-locks.svg",
         title: "Simulated: one contended lock, one socket",
+        load: STANDARD,
         unit: "acquisitions per µs (higher is better)",
         range: 0.015..10.0,
         ticks: &[0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0],
@@ -51,17 +64,18 @@ const PLOTS: [Plot; 3] = [
         curves: &[
             ("mutex", "Mutex"),
             ("mcs", "Mcs"),
-            ("clh", "Clh"),
             ("qspin", "QSpin"),
+            ("tuned_backoff", "tuned backoff (unfair)"),
             ("backoff", "Backoff (unfair)"),
             ("ticket", "Ticket"),
             ("ttas", "Ttas (spin's algorithm)"),
         ],
-        measure: |name, cpus| throughput(name, Config::new(cpus)),
+        measure: |name, cpus| throughput(name, machine(cpus)),
     },
     Plot {
         file: "docs/scaling-sockets.svg",
         title: "Simulated: one contended lock, four sockets",
+        load: STANDARD,
         unit: "acquisitions per µs (higher is better)",
         range: 0.15..10.0,
         ticks: &[0.2, 0.5, 1.0, 2.0, 5.0, 10.0],
@@ -75,11 +89,12 @@ const PLOTS: [Plot; 3] = [
             ("hmcs_t", "HmcsT"),
             ("cohort", "Cohort"),
         ],
-        measure: |name, cpus| throughput(name, Config { sockets: 4, ..Config::new(cpus) }),
+        measure: |name, cpus| throughput(name, Config { sockets: 4, ..machine(cpus) }),
     },
     Plot {
         file: "docs/scaling-barriers.svg",
         title: "Simulated: barrier episodes back to back, one socket",
+        load: "No work between episodes. Reads overlap.",
         unit: "µs per episode (lower is better)",
         range: 0.07..60.0,
         ticks: &[0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0],
@@ -94,7 +109,30 @@ const PLOTS: [Plot; 3] = [
             ("central", "Central"),
         ],
         measure: |name, cpus| {
-            Ok(barriers::measure(barriers::find(name)?, Config::new(cpus))?.time / 1e3)
+            Ok(barriers::measure(barriers::find(name)?, machine(cpus))?.time / 1e3)
+        },
+    },
+    Plot {
+        file: "docs/scaling-readers.svg",
+        title: "Simulated: one lock that is mostly read, one socket",
+        load: "One write in 1,000; 50 ns inside and a mean of 100 ns outside. Reads overlap.",
+        unit: "reads and writes per µs (higher is better)",
+        range: 1.0..2500.0,
+        ticks: &[1.0, 3.0, 10.0, 30.0, 100.0, 300.0, 1000.0],
+        fewest_cpus: 1,
+        curves: &[
+            ("rwlock", "RwLock"),
+            ("phase_fair", "PhaseFair"),
+            ("sharded", "Sharded"),
+            ("sharded_readers", "Sharded, no writes"),
+            ("seqlock", "SeqLock"),
+        ],
+        measure: |name, cpus| {
+            let (name, mix) = match name.strip_suffix("_readers") {
+                Some(name) => (name, Mix::standard(Writes::PerMillion(0), 200_000)),
+                None => (name, Mix::standard(Writes::PerMillion(1000), 1_000_000)),
+            };
+            Ok(mixes::find(name)?.1(machine(cpus), mix)?.throughput())
         },
     },
 ];
@@ -114,13 +152,15 @@ impl Plot {
 
         let canvas = SVGBackend::new(self.file, SIZE).into_drawing_area();
         canvas.fill(&WHITE)?;
+        canvas.draw(&Text::new(self.title, (72, 12), (FONT, 23)))?;
+        canvas.draw(&Text::new(self.load, (72, 40), (FONT, 17)))?;
         let across = (self.fewest_cpus as f64..256.0).log_scale();
         let across = across.with_key_points(counts.iter().map(|&cpus| cpus as f64).collect());
         let up = self.range.clone().log_scale().with_key_points(self.ticks.to_vec());
         let mut chart = ChartBuilder::on(&canvas)
-            .caption(self.title, (FONT, 22))
             .margin(12)
-            .margin_right(180)
+            .margin_top(68)
+            .margin_right(200)
             .x_label_area_size(44)
             .y_label_area_size(60)
             .build_cartesian_2d(across, up)?;
@@ -129,8 +169,8 @@ impl Plot {
             .bold_line_style(BLACK.mix(0.1))
             .light_line_style(TRANSPARENT)
             .label_style((FONT, 16))
-            .x_desc("simulated CPUs")
-            .y_desc(self.unit)
+            .x_desc("simulated CPUs, log scale")
+            .y_desc(format!("{}, log scale", self.unit))
             .x_label_formatter(&f64::to_string)
             .y_label_formatter(&f64::to_string)
             .draw()?;
@@ -139,7 +179,13 @@ impl Plot {
         for ((points, &(_, label)), colour) in curves.into_iter().zip(self.curves).zip(COLOURS) {
             labels.push((chart.backend_coord(&points[points.len() - 1]), label, colour));
             let style = colour.filled().stroke_width(2);
-            chart.draw_series(LineSeries::new(points, style).point_size(3))?;
+            chart
+                .draw_series(points.iter().map(|&point| Circle::new(point, 3, colour.filled())))?;
+            if labels.len() % 2 == 0 {
+                chart.draw_series(DashedLineSeries::new(points, 8, 4, style))?;
+            } else {
+                chart.draw_series(LineSeries::new(points, style))?;
+            }
         }
         labels.sort_by_key(|&((_, y), ..)| y);
         let mut free = 0;

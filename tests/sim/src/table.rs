@@ -2,7 +2,7 @@
 
 use crate::contend::{self, Load, MAX_LINES};
 use crate::{barriers, locks};
-use localspin_model::{Config, Costs, MAX_CPUS, Memory, Reads};
+use localspin_model::{Config, Costs, MAX_CPUS, Memory, Nanos, Reads};
 use pico_args::Arguments;
 use std::num::NonZeroU16;
 use std::str::FromStr;
@@ -25,15 +25,29 @@ pub fn machines(args: &mut Arguments) -> Result<Vec<Config>, String> {
         if args.contains("--no-coherence") { Memory::Distributed } else { Memory::Coherent };
     let reads = if args.contains("--overlap") { Reads::Overlapped } else { Reads::Serial };
     let pause = option(args, "--pause", NonZeroU16::new(Costs::CALIBRATED.pause as u16).unwrap())?;
-    let costs = Costs { pause: pause.get().into(), ..Costs::CALIBRATED };
-    let machine = |count: &str| match count.parse() {
-        Ok(cpus @ 1..=MAX_CPUS) if (1..=cpus).contains(&sockets) => {
-            Ok(Config { sockets, seed, memory, reads, costs, ..Config::new(cpus) })
-        }
-        Ok(cpus @ 1..=MAX_CPUS) => Err(format!("--sockets must be from 1 to the {cpus} CPUs")),
+    let thousand_multiplies = multiplies(args)?;
+    let costs = Costs { pause: pause.get().into(), thousand_multiplies, ..Costs::CALIBRATED };
+    let machine = |cpus| {
+        let fits = (1..=cpus).contains(&sockets);
+        fits.then_some(Config { sockets, seed, memory, reads, costs, ..Config::new(cpus) })
+            .ok_or_else(|| format!("--sockets must be from 1 to the {cpus} CPUs"))
+    };
+    counts(args, "64")?.into_iter().map(machine).collect()
+}
+
+/// The counts in `--cpus`.
+pub fn counts(args: &mut Arguments, default: &str) -> Result<Vec<usize>, String> {
+    let count = |count: &str| match count.parse() {
+        Ok(cpus @ 1..=MAX_CPUS) => Ok(cpus),
         _ => Err(format!("--cpus takes numbers from 1 to {MAX_CPUS}, not `{count}`")),
     };
-    option(args, "--cpus", String::from("64"))?.split(',').map(machine).collect()
+    option(args, "--cpus", String::from(default))?.split(',').map(count).collect()
+}
+
+/// The time of 1,000 multiplications, at 3 cycles each and the clock rate in `--mhz`.
+pub fn multiplies(args: &mut Arguments) -> Result<Nanos, String> {
+    let mhz = option(args, "--mhz", NonZeroU16::new(3000).unwrap())?;
+    Ok(3_000_000 / Nanos::from(mhz.get()))
 }
 
 /// The comma-separated names, which must be all that is left of the arguments.

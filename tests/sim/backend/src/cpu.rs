@@ -32,6 +32,11 @@ pub fn id() -> usize {
     on_cpu(|_, cpu| cpu).unwrap_or(0)
 }
 
+/// How many CPUs the machine has.
+pub fn count() -> usize {
+    this(|machine, _| machine.config.cpus)
+}
+
 /// The CPU's socket.
 pub fn socket() -> usize {
     on_cpu(|machine, cpu| machine.config.socket_of(cpu)).unwrap_or(0)

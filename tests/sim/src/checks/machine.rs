@@ -3,7 +3,7 @@
 use super::{Checks, Verdict, verdict};
 use crate::contend::{self, Load};
 use crate::locks;
-use localspin_model::{AtomicU8, Config, Costs, Nanos, Placed, Program, cpu, sleep};
+use localspin_model::{AtomicU8, Config, Costs, Nanos, Placed, Program, Reads, cpu, sleep};
 use std::cell::Cell;
 use std::process::Command;
 use std::sync::atomic::Ordering::Relaxed;
@@ -29,7 +29,20 @@ fn takes(transfers: u64, config: Config, main: &dyn Fn(usize)) -> Verdict {
 /// 64 CPUs each write a byte of their own, `stride` apart.
 fn serialises(stride: usize) -> Verdict {
     let bytes = bytes();
-    takes(64, Config::new(64), &|me| bytes[me * stride].store(1, Relaxed))
+    takes(64, Config { reads: Reads::Overlapped, ..Config::new(64) }, &|me| {
+        bytes[me * stride].store(1, Relaxed)
+    })
+}
+
+/// 64 CPUs read one byte. Served together, they take one transfer's time, or up to a tenth more.
+fn overlaps(reads: Reads) -> Verdict {
+    let (bytes, end) = (bytes(), Cell::new(0));
+    Program::new(&|_| {
+        bytes[0].load(Relaxed);
+        end.set(end.get().max(cpu::now()));
+    })
+    .run(Config { reads, ..Config::new(64) })?;
+    verdict(end.get() < TRANSFER * 5 / 4, format!("{} ns of {TRANSFER}", end.get()))
 }
 
 /// Two CPUs take turns at a line. Each has at most one request waiting, so they alternate.
@@ -76,7 +89,7 @@ fn repeats(last_seed: u64) -> Verdict {
     alike(first == measure(last_seed)?)
 }
 
-/// These locks index tables by address, and each process has its memory somewhere else.
+/// Some locks index tables by address, and each process has its memory somewhere else.
 fn repeats_in_new_processes(last_seed: &str) -> Verdict {
     let table = |seed| {
         let output = Command::new(std::env::current_exe().map_err(|error| error.to_string())?)
@@ -115,6 +128,8 @@ fn polls_alike(stall: Nanos) -> Verdict {
 pub fn run(checks: &mut Checks) {
     checks.check("machine: one line moves at a time", || serialises(1));
     checks.control("machine: one line moves at a time: a line each", "ns of", || serialises(64));
+    checks.check("machine: reads can overlap", || overlaps(Reads::Overlapped));
+    checks.control("machine: reads can overlap: serial", "ns of", || overlaps(Reads::Serial));
     checks.check("machine: sockets are far", || triples(2));
     checks.control("machine: sockets are far: one socket", "ns of", || triples(1));
     checks.check("machine: wfe ends: at a write", || wakes(|bytes| bytes[63].store(1, Relaxed)));
