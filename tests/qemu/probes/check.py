@@ -1,4 +1,7 @@
-"""Checks the probe programs of one target. Usage: check.py TARGET DIRECTORY. Prints `ok` and `FAIL` lines."""
+"""Checks the probe programs of one target. Prints `ok` and `FAIL` lines.
+
+Usage: check.py TARGET DIRECTORY, which holds a directory for each profile that ci/asm builds.
+"""
 
 import sys
 
@@ -18,6 +21,9 @@ SLEEPERS = "ttas ticket anderson graunke_thakkar mcs mcs_swap clh clh_ncc k42 k4
 PAUSERS = "tas backoff ticket hybrid"
 # These keep no node while held. In the others, a reading of the branches alone finds paths that cannot be taken.
 DIRECT = "tas ttas backoff ticket anderson qspin hybrid"
+IN_RAM = "spin_mutex ticket_mutex read write upgrade"
+NO_SECTION = "hybrid tas ttas backoff ticket"
+EARLY = "dissemination tournament tournament_broadcast tree tree_broadcast"
 
 
 def call_free_paths(program, function):
@@ -59,14 +65,17 @@ def arms_monitor(program, function):
     return None
 
 
-def minimal_fast_path(program, function):
-    """A lock and unlock that call nothing make one read-modify-write and one plain store. Waiting takes a call."""
-    isa = program.isa
-    if any(each.is_a(f"{isa.pause}|wfe") for each in program.body(function)):
+def waits_out_of_line(program, function):
+    waits = f"{program.isa.pause}|wfe"
+    if any(each.is_a(waits) for each in program.body(function)):
         return "it waits inline"
-    if holds(f"{isa.pause}|wfe")(program, function):
-        return "it calls no function that waits"
-    paths = list(call_free_paths(program, function))
+    return holds(waits)(program, function) and "it calls no function that waits"
+
+
+def minimal_fast_path(program, function):
+    """The shortest way through a lock and unlock calls nothing, and makes one read-modify-write and one store."""
+    isa = program.isa
+    paths = sorted(call_free_paths(program, function), key=len)[:1]
     # The fallback's read-modify-write has a store of its own.
     expected = (1, 2 if isa in MASKED.values() else 1)
     for path in paths:
@@ -84,20 +93,42 @@ def no_rmw_or_full_fence(program, function):
     return found if paths else "every path makes a call"
 
 
+def calls_nothing(program, function):
+    """It waits in its own body, and leaves that only to panic."""
+    isa = program.isa
+    for each in program.body(function):
+        callee = program.callee(function, each)
+        if program.returns(callee) if callee is not None else each.is_a(isa.call):
+            return f"`{each.text}`"
+    return None if any(each.is_a(f"{isa.pause}|wfe") for each in program.body(function)) else "it does not wait"
+
+
+def lacks(pattern):
+    def check(program, function):
+        return next((f"`{each.text}`" for each in program.reachable(function) if each.is_a(pattern)), None)
+
+    return check
+
+
+def enters_no_section(program, function):
+    entry = program.code[program.symbols["enter_section"]]
+    return "it enters one" if any(each is entry for each in program.reachable(function)) else None
+
+
 def has_pool(program):
-    return any("localspin4pool4POOL" in name for name in program.symbols)
+    return any("localspin6tables4node4POOL" in name for name in program.symbols)
 
 
 def main(target, directory):
     cpu = target.split("-")[0]
     isa = (NATIVE | MASKED)[cpu]
-    program = Program(f"{directory}/every_lock", isa)
+    program = Program(f"{directory}/plain/every_lock", isa)
     locks = [name.removeprefix("acquire.") for name in program.symbols if name.startswith("acquire.")]
 
     def report(claim, faults):
         print("FAIL" if faults else "ok", target, claim + "".join(f" [{fault}]" for fault in faults))
 
-    def verify(claim, check, kind, names, *controls):
+    def verify(claim, check, kind, names, *controls, program=program):
         """The check must accept every named probe, and reject every control."""
         run = lambda kind, name: check(program, program.symbols[f"{kind}.{name}"])
         faults = [f"{name}: {fault}" for name in names if (fault := run(kind, name))]
@@ -109,6 +140,8 @@ def main(target, directory):
         verify("sleeps in wfe", holds("wfe"), "acquire", SLEEPERS.split(), "inline_wait")
         verify("backs off with yield", holds("yield"), "acquire", PAUSERS.split(), "unarmed_sleep")
         verify("arms the monitor before each wfe", arms_monitor, "acquire", locks, "unarmed_sleep")
+        claim = "load-and-store barriers that wait with Loop make no exclusive access"
+        verify(claim, lacks("lda?x[rp]|stl?x[rp]|wfe"), "early", EARLY.split(), "sleeping_tree")
     else:
         verify(f"waits with {isa.pause.split('|')[0]}", holds(isa.pause), "acquire", locks, "relaxed_acquire")
 
@@ -119,17 +152,28 @@ def main(target, directory):
     verify("unlock has a release", holds(isa.release), "release", locks, weak_release)
     verify("lock acquires on every path", always_passes(isa.acquire), "acquire", DIRECT.split(), weak_acquire)
     verify("unlock releases on every path", always_passes(isa.release), "release", DIRECT.split(), weak_release)
-    verify(
-        "uncontended Mutex and QSpin are one read-modify-write and one store, with the wait out of line",
-        minimal_fast_path, "cycle", ["mutex", "qspin"], "inline_wait", "swap_release",
-    )
+    claim = "uncontended Mutex and QSpin are one read-modify-write and one store"
+    verify(claim, minimal_fast_path, "cycle", ["mutex", "qspin"], "swap_release")
+    microcontroller = cpu.startswith(("thumb", "riscv32"))
+    queued = ["qspin"] if microcontroller else ["mutex", "qspin"]
+    verify("a lock with a queue waits out of line", waits_out_of_line, "cycle", queued, "inline_wait")
+
+    inlined = IN_RAM.split() + (["mutex"] if microcontroller else [])
+    for profile in "plain", "smallest":
+        in_ram = Program(f"{directory}/{profile}/in_ram", isa)
+        verify(f"a function in RAM calls nothing: {profile}", calls_nothing, "ram", inlined, "in_flash", program=in_ram)
+
+    if cpu in MASKED:
+        emulated = Program(f"{directory}/plain/emulated", isa)
+        claim = "unlock enters no critical section where atomics are emulated with one"
+        verify(claim, enters_no_section, "release", NO_SECTION.split(), "fair", program=emulated)
 
     # Armv6-M has only the one fence, which acquiring and releasing need too.
     if cpu != "thumbv6m":
         claim = "a biased lock's preferred side has no read-modify-write or full fence"
         verify(claim, no_rmw_or_full_fence, "cycle", ["preferred"], "fenced_preferred")
 
-    faults = ["it is linked"] if has_pool(Program(f"{directory}/no_queue", isa)) else []
+    faults = ["it is linked"] if has_pool(Program(f"{directory}/plain/no_queue", isa)) else []
     faults += [] if has_pool(program) else ["the control, which has queue locks, shows no pool either"]
     report("the node pool is linked only with a queue lock", faults)
 

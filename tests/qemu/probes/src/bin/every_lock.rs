@@ -4,6 +4,8 @@
 #![no_main]
 
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use localspin::barrier::{Dissemination, Tournament, TournamentBroadcast, Tree, TreeBroadcast};
+use localspin::relax::Loop;
 use localspin::{RelaxStrategy, Spin, biased, raw};
 use lock_api::Mutex;
 use portable_atomic::AtomicBool;
@@ -26,6 +28,25 @@ extern "C" fn _start() {
 
     probe!(cycle mutex(mutex: &localspin::Mutex<()>) { drop(mutex.lock()) });
     probe!(cycle qspin(mutex: &Mutex<raw::QSpin, ()>) { drop(mutex.lock()) });
+
+    macro_rules! meet {
+        ($($kind:ident $name:ident: $barrier:ty),*) => {$(
+            probe!($kind $name(barrier: &$barrier, seat: usize) {
+                // SAFETY: never run.
+                if let Ok(mut me) = unsafe { barrier.seat_unchecked(seat) } {
+                    me.wait();
+                }
+            });
+        )*};
+    }
+    meet!(
+        early dissemination: Dissemination<8, Loop>,
+        early tournament: Tournament<8, Loop>,
+        early tournament_broadcast: TournamentBroadcast<8, Loop>,
+        early tree: Tree<8, Loop>,
+        early tree_broadcast: TreeBroadcast<8, Loop>,
+        control sleeping_tree: Tree<8>
+    );
 
     probe!(cycle preferred(handle: &mut biased::Preferred<'_, (), NeverRun>) { drop(handle.lock()) });
     probe!(control fenced_preferred(handle: &mut biased::Preferred<'_, ()>) { drop(handle.lock()) });
