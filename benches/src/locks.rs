@@ -38,7 +38,6 @@ impl Section<'_> {
 
     /// Reads a counter that other turns write.
     #[inline(always)]
-    #[allow(dead_code)]
     pub fn peek(self, count: &u64) {
         self.enter();
         black_box(*count);

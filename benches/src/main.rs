@@ -152,6 +152,7 @@ fn run() -> Result<(), String> {
         report::scenario(&results);
         all.push(results);
     }
+    report::overview(&all);
     let targets: Vec<_> = SUITES.iter().flat_map(|suite| suite.targets).copied().collect();
     report::targets(&targets, &all, &sizes);
     Ok(())

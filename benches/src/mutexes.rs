@@ -16,20 +16,24 @@ use localspin::relax::{SpinThenBlock, SpinThenYield, StdScheduler};
 
 pub const SUITE: Suite = Suite { scenarios, targets: TARGETS };
 
+const EVERY_LOAD: &str =
+    "uncontended empty work random locks lines crowded threads all-empty all-work";
+
 const TARGETS: &[Target] = &[
-    ("uncontended", "mutex", Time(1.05, "spin")),
     ("uncontended", "qspin", Time(1.05, "spin")),
     ("uncontended", "k42", Time(1.05, "mcslock")),
     ("uncontended", "clh", Time(1.0, "clhlock")),
+    ("uncontended", "clh_node", Time(1.05, "clhlock_node")),
     ("uncontended", "mcs_node", Time(1.05, "ck_mcs")),
     ("uncontended", "biased", Time(1.0 / 3.0, "spin")),
     ("once", "once", Time(1.05, "spin")),
-    ("empty", "mutex", Time(0.5, "spin")),
     ("empty", "mutex", Time(0.33, "spin")),
-    ("empty", "mutex", Time(1.1, "spinning_top")),
     ("empty", "mutex", Fairness(0.9)),
+    ("empty", "mutex", Time(1.1, "spinning_top")),
     ("empty", "qspin", Time(0.67, "mcslock")),
-    ("work", "mutex", BestPeer(1.05)),
+    (EVERY_LOAD, "mutex", Time(1.03, "spin")),
+    (EVERY_LOAD, "mutex_small", Time(1.03, "spin")),
+    ("empty work random locks lines", "mutex", BestPeer(1.15)),
     ("crowded", "mutex", Time(1.0, "spin")),
     ("crowded", "blocking", Time(1.1, "parking_lot")),
     ("crowded", "time_published", Time(0.2, "mcslock")),
@@ -111,6 +115,7 @@ fn unordered(all: &mut Entries) {
     all.add(Peer, "ck_fas", |trial| ck::bench_fas.trial(trial));
     all.add(Peer, "ck_fas_backoff", |trial| ck::bench_fas_backoff.trial(trial));
     all.add(Ours, "mutex", mutex!(localspin::Mutex<_>));
+    all.add(Ours, "mutex_small", mutex!(localspin_small::Mutex<_>));
     all.add(Ours, "blocking", mutex!(GenericMutex<raw::Hybrid<SpinThenBlock<StdScheduler>>, _>));
 }
 
@@ -134,6 +139,7 @@ fn mutexes(all: &mut Entries) {
     #[cfg(target_os = "linux")]
     all.add(OursExtra, "biased", biased!(localspin::biased::Membarrier));
     all.add(OursExtra, "biased_fenced", biased!(localspin::biased::Symmetric));
+    all.add(OursExtra, "clh_node", lock!(GenericMutex::<raw::ClhSwap, _>::new(0), |m, _| raw::ClhNode::new(), |node, s| m.with_clh_node(node, |n| s.write(n))));
     all.add(OursExtra, "mcs_node", lock!(GenericMutex::<raw::Mcs, _>::new(0), |m, _| raw::McsNode::new(), |node, s| m.with_node(node, |n| s.write(n))));
 
     macro_rules! listed {

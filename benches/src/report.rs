@@ -3,11 +3,16 @@
 use crate::contenders::Side;
 use crate::measure::{Results, Series, Spread};
 use crate::targets::{Size, Target};
+use std::process::Command;
 
 pub fn preamble(cores: usize) {
     let cpus = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
     let model = cpus.lines().find_map(|line| line.strip_prefix("model name")?.split_once(": "));
-    let model = model.map_or(std::env::consts::ARCH, |(_, model)| model);
+    // Arm's /proc/cpuinfo has only numbers, which `lscpu` can turn into a name.
+    let lscpu = Command::new("lscpu").env("LC_ALL", "C").output().map(|output| output.stdout);
+    let lscpu = String::from_utf8_lossy(lscpu.as_deref().unwrap_or_default());
+    let named = lscpu.lines().find_map(|line| line.trim().strip_prefix("Model name:"));
+    let model = model.map(|(_, model)| model).or(named).map_or(std::env::consts::ARCH, str::trim);
     println!(
         "Measured on {cores} cores ({model}). Each figure is the median over the rounds, with the quartiles in\n\
          brackets; a ratio is taken within each round. Fairness is the slowest thread's share of the fastest one's\n\
@@ -69,6 +74,43 @@ fn label(series: &Series) -> String {
     }
 }
 
+/// A row for each scenario that has spin's control: the time of each of our drop-in types beside it.
+pub fn overview(all: &[Results]) {
+    let row = |results: &Results| {
+        let spin = results.of("spin")?;
+        let control = results.series.iter().find(|one| one.contender.side == Side::Control)?;
+        let ours = results.of("mutex").or(results.of("rwlock"))?;
+        let best = results.best_peer()?;
+        let ratio = |one: &Series, to: &Series| Spread::of_ratios(&one.nanos, &to.nanos);
+        Some(vec![
+            format!("`{}`", results.scenario.name),
+            results.scenario.description(),
+            format!("{:.1}", Spread::of(&spin.nanos).median),
+            format!("{:.2}", ratio(control, spin).median),
+            format!("{:.2}", ratio(ours, spin)),
+            results
+                .of("mutex_small")
+                .map(|small| format!("{:.2}", ratio(small, spin).median))
+                .unwrap_or_default(),
+            format!("{:.2} `{}`", ratio(ours, best).median, best.contender.name),
+        ])
+    };
+    let rows: Vec<_> = all.iter().filter_map(row).collect();
+    if !rows.is_empty() {
+        println!("### Against `spin`\n");
+        let head = [
+            "scenario",
+            "load",
+            "`spin`, ns",
+            "`spin` again",
+            "ours",
+            "no queue",
+            "ours / best peer",
+        ];
+        table(head.map(String::from).into(), rows);
+    }
+}
+
 /// The targets that the run has figures for, and how many it has not.
 pub fn targets(targets: &[Target], all: &[Results], sizes: &[Size]) {
     let (mut rows, mut met, mut unmeasured) = (vec![], 0, 0);
@@ -78,10 +120,13 @@ pub fn targets(targets: &[Target], all: &[Results], sizes: &[Size]) {
     };
     for &(scenario, ours, bound) in targets {
         let before = rows.len();
-        for results in all.iter().filter(|results| results.scenario.answers_to(scenario)) {
+        for results in all
+            .iter()
+            .filter(|results| scenario.split(' ').any(|name| results.scenario.answers_to(name)))
+        {
             let Some(verdict) = bound.judge(ours, results) else { continue };
             rows.push(vec![
-                results.scenario.description(),
+                format!("`{}`", results.scenario.name),
                 format!("`{ours}`"),
                 verdict.target,
                 format!("{:.3}", verdict.measured),

@@ -13,7 +13,7 @@ pub enum Bound {
     Fairness(f64),
 }
 
-/// The scenario or group, our contender, and its bound.
+/// Scenarios or groups with spaces between them, our contender, and its bound.
 pub type Target = (&'static str, &'static str, Bound);
 
 pub struct Verdict {
