@@ -7,6 +7,7 @@ use crate::relax::Wait;
 use crate::sync::AtomicPtr;
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
 use crate::tables::node::{NODES_PER_CPU, Share};
+use core::iter;
 use core::ptr::{self, null_mut};
 
 /// In a binding's address: it points to a kernel's first [`Share`], not to the default pool's nodes.
@@ -63,14 +64,13 @@ impl Binding {
             // SAFETY: the pointer is to the whole of a static pool, which has a node of this number.
             return unsafe { &*start.cast::<Padded<Node>>().add(index) };
         }
-        let mut share = start.map_addr(|at| at & !OWNED).cast::<Share>();
-        // SAFETY: the shares are static, and were linked before the lock was tied to them. The
-        // exclusive borrow of the lock comes after that.
-        unsafe {
-            for _ in 0..index / NODES_PER_CPU {
-                share = (*share).next.load(Relaxed);
-            }
-            &(*share).nodes[index % NODES_PER_CPU]
-        }
+        let mut link = start.map_addr(|at| at & !OWNED).cast::<Share>();
+        let mut shares = iter::from_fn(|| {
+            // SAFETY: a link is null, or points to a static share.
+            unsafe { link.as_ref() }.inspect(|share| link = share.next.load(Relaxed))
+        });
+        // They were linked before the lock was tied to them, and so before this exclusive borrow.
+        let share = shares.nth(index / NODES_PER_CPU).expect("the shares are linked");
+        &share.nodes[index % NODES_PER_CPU]
     }
 }

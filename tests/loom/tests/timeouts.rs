@@ -6,7 +6,7 @@ mod common;
 
 use common::{Data, threads};
 use localspin::Spin;
-use localspin::kernel::Kernel;
+use localspin::kernel::{CpuTable, Kernel, Tables};
 use localspin::raw::{Abortable, HmcsT, Mcs, McsHandshake, McsTp};
 use localspin::timed::Clock;
 use localspin_model::{Model, forbid_racing_stores, free, set_thread_hint, thread_hint};
@@ -198,4 +198,30 @@ fn hmcs_t_gives_up_at_the_root_beside_another_socket() {
 #[test]
 fn hmcs_t_runs_out_of_handovers() {
     check::<HmcsT<1, 1>>(1, &[&[Release, Quit], &[Lock, Lock], &[Lock]]);
+}
+
+/// Has three tables, and uses the last.
+struct Owner;
+
+static TABLES: [CpuTable; 3] = [const { CpuTable::new() }; 3];
+
+// SAFETY: the tables are this type's alone.
+unsafe impl Kernel for Owner {
+    const TABLES: Option<Tables> = Some(Tables::from_array(|| &TABLES));
+
+    fn cpu() -> usize {
+        2
+    }
+}
+
+/// A destructor finds nodes by links between the tables, which another lock's waiter may have made.
+#[test]
+fn locks_dropped_side_by_side_find_a_kernels_nodes() {
+    Model { preemptions: 2, atomics: 56 }.check(|| {
+        threads(2, (), |(), _| {
+            let lock = McsHandshake::<256, Owner>::new();
+            _ = lock.lock();
+            assert!(lock.lock_unless(|| true).is_none());
+        });
+    });
 }
