@@ -135,21 +135,6 @@ impl Fault for WrongLine {
     }
 }
 
-/// Waiters sign in, and newcomers take no notice.
-pub struct Unheeded;
-
-impl Fault for Unheeded {
-    fn lock(words: &Words) -> usize {
-        if !words.try_take() {
-            words.spare.0[0].fetch_add(1, Relaxed);
-            while !words.try_take() {
-                delay(64);
-            }
-        }
-        0
-    }
-}
-
 /// Takes a holder that has been slow to be gone.
 pub struct Impatient;
 
