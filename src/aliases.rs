@@ -45,8 +45,14 @@ pub use rwlock::{MappedRwLockReadGuard, MappedRwLockWriteGuard, RwLockReadGuard}
 /// [`diagnostics`](crate::diagnostics) can report. The `use_ticket_mutex` feature makes it a ticket lock.
 pub type Mutex<T> = mutex::GenericMutex<mutex::DefaultLock, T, Spin>;
 
-/// The default reader-writer lock. [`rwlock::GenericRwLock`] has its methods, and
-/// [`rwlock::RwLock`] takes a strategy.
+/// The default reader-writer lock: a value that many can read at once, or one can write.
+///
+/// Make one with `RwLock::new`, which is `const`. `read` and `write` spin until they can go in, and
+/// give guards. `upgradeable_read` gives a read guard that can become a write guard.
+///
+/// Like `spin`'s, it is not fair: a steady flow of readers keeps a writer out for ever. In
+/// [`rwlock::PhaseFairRwLock`] and [`rwlock::ShardedRwLock`] the two sides take turns.
+/// [`rwlock::RwLock`] takes a [strategy](crate::RelaxStrategy).
 ///
 /// ```
 /// static ROUTES: localspin::RwLock<[u8; 2]> = localspin::RwLock::new([0; 2]);

@@ -79,7 +79,8 @@ macro_rules! mapped_guard {
             hold: $hold,
             /// Not a reference, which would claim the value for a moment after the unlock.
             value: *mut T,
-            borrow: core::marker::PhantomData<&'a mut ()>,
+            /// Makes `T` outlive `'a`. Otherwise a second `map` could follow a short-lived reference in `T`.
+            borrow: core::marker::PhantomData<&'a mut T>,
         }
 
         // SAFETY: it is as good as a `&mut T` and the hold.

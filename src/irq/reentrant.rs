@@ -177,10 +177,26 @@ pub struct ReentrantMutexGuard<'a, T: ?Sized, K: Kernel, L: RawMutex = Hybrid<K>
 /// let pair = ReentrantMutex::<_, MyKernel>::new((1, 2));
 /// assert_eq!(*ReentrantMutexGuard::map(pair.lock(), |pair| &pair.1), 2);
 /// ```
+///
+/// The part must live as long as the guard may:
+///
+/// ```compile_fail,E0515
+#[doc = include_str!("example_kernel.txt")]
+/// use localspin::irq::{MappedReentrantMutexGuard as Mapped, ReentrantMutexGuard as Guard};
+///
+/// fn dangle(guard: Guard<'static, (), MyKernel>) -> Mapped<'static, u8, MyKernel> {
+///     let local = 1;
+///     let reference = &local;
+///     Mapped::map(Guard::map(guard, move |_| &*Box::leak(Box::new(reference))), |it| &**it)
+/// }
+/// ```
 #[must_use = "the lock is released when this is dropped"]
 #[clippy::has_significant_drop]
 pub struct MappedReentrantMutexGuard<'a, T: ?Sized, K: Kernel, L: RawMutex = Hybrid<K>> {
+    /// Not a reference, which would claim the value for a moment after the unlock.
     value: *const T,
+    /// Makes `T` outlive `'a`. Otherwise a second `map` could follow a short-lived reference in `T`.
+    borrow: PhantomData<&'a T>,
     hold: Hold<'a, K, L>,
 }
 
@@ -218,7 +234,7 @@ macro_rules! shared_guard {
                 this: Self,
                 part: impl FnOnce(&T) -> &U,
             ) -> MappedReentrantMutexGuard<'a, U, K, L> {
-                MappedReentrantMutexGuard { value: part(&this), hold: this.hold }
+                MappedReentrantMutexGuard { value: part(&this), borrow: PhantomData, hold: this.hold }
             }
 
             /// As [`map`](Self::map), but gives the guard back if `part` finds nothing.
@@ -227,7 +243,7 @@ macro_rules! shared_guard {
                 part: impl FnOnce(&T) -> Option<&U>,
             ) -> Result<MappedReentrantMutexGuard<'a, U, K, L>, Self> {
                 let Some(value) = part(&this).map(core::ptr::from_ref) else { return Err(this) };
-                Ok(MappedReentrantMutexGuard { value, hold: this.hold })
+                Ok(MappedReentrantMutexGuard { value, borrow: PhantomData, hold: this.hold })
             }
         }
 

@@ -144,6 +144,18 @@ mapped_guard! {
     /// assert!(port(2).is_none());
     /// assert_eq!(*PORTS.lock(), [80, 8443]);
     /// ```
+    ///
+    /// The part must live as long as the guard may:
+    ///
+    /// ```compile_fail,E0515
+    /// use localspin::{MappedMutexGuard as Mapped, MutexGuard as Guard};
+    ///
+    /// fn dangle(guard: Guard<'static, ()>) -> Mapped<'static, u8> {
+    ///     let mut local = 1;
+    ///     let reference = &mut local;
+    ///     Mapped::map(Guard::map(guard, move |_| Box::leak(Box::new(reference))), |it| &mut **it)
+    /// }
+    /// ```
     MappedMutexGuard[L: RawMutex = DefaultLock][L: RawMutex][L], Hold<'a, L>
 }
 
