@@ -6,11 +6,12 @@
 use super::{Park, Scheduler};
 use core::cell::Cell;
 use core::hash::{Hash, Hasher};
+use core::ptr;
 use core::time::Duration;
 use std::alloc::{GlobalAlloc, Layout, System, handle_alloc_error};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use std::sync::atomic::{AtomicU8, AtomicUsize, fence};
-use std::sync::{Condvar, Mutex, OnceLock, PoisonError};
+use std::sync::atomic::{AtomicPtr, AtomicU8, AtomicUsize, fence};
+use std::sync::{Condvar, Mutex, PoisonError};
 use std::thread::{self, Thread};
 
 /// The standard library's threads, with [timeouts](Park::PARK_TIMEOUT) on its clock.
@@ -105,7 +106,8 @@ struct Token {
     /// Held by the owner from before it is `WAITING` until it is asleep.
     falling_asleep: Mutex<()>,
     changed: Condvar,
-    next: OnceLock<&'static Self>,
+    /// Not a `OnceLock`, which on some systems waits with the thread's own token.
+    next: AtomicPtr<Self>,
 }
 
 impl Token {
@@ -115,14 +117,19 @@ impl Token {
             state: AtomicU8::new(CLEAR),
             falling_asleep: Mutex::new(()),
             changed: Condvar::new(),
-            next: OnceLock::new(),
+            next: AtomicPtr::new(ptr::null_mut()),
         }
     }
 
     /// The tokens that may be `owner`'s.
     fn chain(owner: usize) -> impl Iterator<Item = &'static Self> {
-        let first = &TOKENS[owner % TOKENS.len()];
-        core::iter::successors(Some(first), |token| token.next.get().copied())
+        core::iter::successors(Some(&TOKENS[owner % TOKENS.len()]), |token| token.next())
+    }
+
+    fn next(&self) -> Option<&'static Self> {
+        // Acquire: pairs with `grow`.
+        // SAFETY: it is null, or a token that is never freed.
+        unsafe { self.next.load(Acquire).as_ref() }
     }
 
     /// Gives the calling thread a token.
@@ -132,7 +139,7 @@ impl Token {
         let mut token = &TOKENS[owner % TOKENS.len()];
         // Acquire: pairs with the drop of the last owner's `Return`.
         while token.owner.compare_exchange(NOBODY, owner, Acquire, Relaxed).is_err() {
-            token = token.next.get_or_init(Self::allocate);
+            token = token.next().unwrap_or_else(|| token.grow());
         }
         // Pairs with the fence in `unpark`.
         fence(SeqCst);
@@ -141,18 +148,24 @@ impl Token {
         _ = RETURN.try_with(|_| ());
     }
 
-    /// Not from the global allocator, which may be behind the very lock that is being waited for.
-    fn allocate() -> &'static Self {
+    /// Adds a token at the end of this one's chain. It does not come from the global allocator, which
+    /// may be behind the very lock that is being waited for.
+    fn grow(&self) -> &'static Self {
         let layout = Layout::new::<Self>();
-        // SAFETY: the layout has a size, and the memory is checked, initialised and never freed.
-        unsafe {
-            let memory = System.alloc(layout).cast::<Self>();
-            if memory.is_null() {
-                handle_alloc_error(layout);
-            }
-            memory.write(Self::new());
-            &*memory
+        // SAFETY: the layout has a size.
+        let new = unsafe { System.alloc(layout) }.cast::<Self>();
+        if new.is_null() {
+            handle_alloc_error(layout);
         }
+        // SAFETY: the memory is ours, and fits a token.
+        unsafe { new.write(Self::new()) };
+        let mut last = self;
+        // Release: pairs with `next`.
+        while last.next.compare_exchange(ptr::null_mut(), new, Release, Relaxed).is_err() {
+            last = last.next().unwrap_or(last);
+        }
+        // SAFETY: it is initialised, and is never freed.
+        unsafe { &*new }
     }
 
     fn wait(&self, timeout: Option<Duration>) {
