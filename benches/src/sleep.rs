@@ -27,7 +27,11 @@ fn scenarios(_cores: usize) -> Vec<Scenario> {
         Scenario::new("sleep-uncontended", 1, mutexes).doing("sleeping mutex"),
         Scenario::new("sleep-notify", 1, notifiers).doing("notifying nobody"),
         Scenario::new("sleep-crowded", 8, mutexes).working(50, 100).crowded_on(2),
-        Scenario::new("sleep-ping-pong", 2, monitors::<1>).doing("taking turns"),
+        // A turn can take 50 µs, so the usual trial would hold fewer than a hundred.
+        Scenario {
+            millis: 25,
+            ..Scenario::new("sleep-ping-pong", 2, monitors::<1>).doing("taking turns")
+        },
         Scenario::new("sleep-one-core", 2, monitors::<1>).doing("taking turns").crowded_on(1),
         Scenario::new("sleep-buffer-4", 8, monitors::<4>).doing(small).crowded_on(2),
         Scenario::new("sleep-buffer-64", 8, monitors::<64>).doing(large).crowded_on(2),

@@ -1,3 +1,4 @@
+use super::waiting::before_sleep;
 use super::yielding::SPINS;
 use super::{Park, Spin, SpinThenYield, Wait, parked};
 use crate::sync::Ordering::Relaxed;
@@ -57,7 +58,7 @@ impl<P: Park, W: Wait> Strategy for SpinThenBlock<P, W> {
     #[inline]
     fn idle<A: Word>(word: &A, seen: A::Value, pace: Pace, spent: u32) {
         if spent == 0 || spent >= SPINS {
-            W::BEFORE_SLEEP(Location::caller());
+            before_sleep::<P, W>(Location::caller());
         }
         if spent < SPINS {
             // Bounded: if nothing changes, the waiter goes on to sleep.

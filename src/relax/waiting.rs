@@ -3,7 +3,7 @@
 use super::scheduler::Rest;
 use super::{Park, Wait};
 use crate::clock::{Clock, Countdown};
-use crate::config::CPUS;
+use crate::config::{CPUS, MICROCONTROLLER};
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
 use crate::sync::machine;
 use crate::tables::sleepers::{AWAKE, Errand, Gate, Node, PARKED, Queue, Verdict};
@@ -17,8 +17,17 @@ use core::time::Duration;
 /// How many pauses a waiter spins for before it sleeps. On one CPU, nobody could end the wait meanwhile.
 pub(crate) const SPINS: u32 = if CPUS == 1 { 0 } else { super::yielding::SPINS };
 
+/// Two tasks that take turns need never sleep. But once one has, it takes longer to wake than the other
+/// spins for, so both sleep at every turn from then on. To get them out of that, the waiter after
+/// [`VAIN_SPINS`] that have spun in vain spins for this long, which outlasts a wake-up. If that is in
+/// vain too, the next try is seven times as far off.
+const LONG_SPINS: u32 = if MICROCONTROLLER || machine::SHORT_WAITS { 0 } else { 64 * SPINS };
+const VAIN_SPINS: u8 = 32;
+
 /// When a sleeper gives up.
 pub(crate) trait Deadline {
+    const CAN_PASS: bool = true;
+
     fn is_over(&mut self) -> bool;
 
     /// How long it may sleep before it asks again, if not for ever.
@@ -26,6 +35,8 @@ pub(crate) trait Deadline {
 }
 
 impl Deadline for Forever {
+    const CAN_PASS: bool = false;
+
     #[inline]
     fn is_over(&mut self) -> bool {
         false
@@ -172,8 +183,15 @@ pub(crate) struct Place<'a, G: Gate, P: Park, W: Wait> {
 
 impl<G: Gate, P: Park, W: Wait> Place<'_, G, P, W> {
     /// Spins for a moment, and then [sleeps](Self::sleep).
-    pub(crate) fn wait(&mut self, deadline: &mut impl Deadline) -> Verdict {
-        self.spin();
+    pub(crate) fn wait<D: Deadline>(&mut self, deadline: &mut D) -> Verdict {
+        // A long spin could overrun a deadline.
+        if !self.spin(SPINS) && !D::CAN_PASS && LONG_SPINS != 0 {
+            let vain = self.queue.vain_spins.load(Relaxed).checked_add(1).unwrap_or(VAIN_SPINS);
+            self.queue.vain_spins.store(vain, Relaxed);
+            if vain == VAIN_SPINS && self.spin(LONG_SPINS) {
+                self.queue.vain_spins.store(0, Relaxed);
+            }
+        }
         self.sleep(deadline)
     }
 
@@ -199,7 +217,8 @@ impl<G: Gate, P: Park, W: Wait> Place<'_, G, P, W> {
     /// Leaves the queue. The gate may have admitted the waiter first.
     fn leave(&mut self) -> Verdict {
         self.ask_to_leave();
-        self.wait(&mut Forever)
+        self.spin(SPINS);
+        self.sleep(&mut Forever)
     }
 
     fn ask_to_leave(&self) {
@@ -213,10 +232,12 @@ impl<G: Gate, P: Park, W: Wait> Place<'_, G, P, W> {
         Verdict::of(self.sleeper.node.status.load(Acquire))
     }
 
-    fn spin(&self) {
+    /// Says whether the verdict came within that many pauses.
+    fn spin(&self, pauses: u32) -> bool {
         let status = &self.sleeper.node.status;
         let is_verdict = |status| Verdict::of(status).is_some();
-        let Ok(_) = Waiter::<W>::new().briefly(status, Relaxed, SPINS, is_verdict);
+        let Ok(verdict) = Waiter::<W>::new().briefly(status, Relaxed, pauses, is_verdict);
+        verdict.is_some()
     }
 
     fn park(&self, timeout: Option<Duration>) {

@@ -56,6 +56,8 @@ mod mutex;
 mod rwlock;
 mod semaphore;
 mod spinning;
+#[cfg(feature = "std")]
+mod std_clock;
 mod wait_queue;
 
 pub use condvar::{Condvar, RawCondvar, WaitTimeoutResult};
@@ -67,21 +69,3 @@ pub use rwlock::{RawRwLock, RwLock, RwLockReadGuard, RwLockUpgradableGuard, RwLo
 pub use semaphore::{Permit, Semaphore};
 pub use spinning::Spinning;
 pub use wait_queue::WaitQueue;
-
-#[cfg(feature = "std")]
-use crate::{relax::StdScheduler, timed::Clock, timed::StdClock};
-
-#[cfg(feature = "std")]
-impl Clock for StdScheduler {
-    type Instant = std::time::Instant;
-
-    #[inline]
-    fn now() -> Self::Instant {
-        StdClock::now()
-    }
-
-    #[inline]
-    fn ticks_per_second() -> u64 {
-        StdClock::ticks_per_second()
-    }
-}

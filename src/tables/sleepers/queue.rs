@@ -150,6 +150,8 @@ pub(crate) struct Queue<G: Gate> {
     pub(crate) gate: G,
     /// Written only by read-modify-writes, which carry on the earlier releases.
     state: AtomicU8,
+    /// A hint for the waiters, at how many have spun in vain. It fits beside `state`.
+    pub(crate) vain_spins: AtomicU8,
     /// The newest node that no server has seen.
     arrivals: AtomicPtr<Node<G::Claim>>,
     /// The front of the list. Only the server uses it, or the links of the nodes in the list.
@@ -161,6 +163,7 @@ impl<G: Gate> Queue<G> {
         Self {
             gate,
             state: AtomicU8::new(0),
+            vain_spins: AtomicU8::new(0),
             arrivals: AtomicPtr::new(ptr::null_mut()),
             first: AtomicPtr::new(ptr::null_mut()),
         }
