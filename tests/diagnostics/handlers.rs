@@ -38,10 +38,19 @@ fn a_class_is_reported_once_whichever_use_comes_first() {
 fn it_is_reported_as_such_when_the_handler_interrupts_a_holder() {
     kernel!(Os.by_class().interrupts(interrupt_state));
     let _watchdog = watchdog();
-    let locks = [const { Mutex::<Os>::named("queue", ()) }; 2];
-    let _held = locks[0].lock();
-    in_handler(|| locks[1].lock());
-    assert_eq!(the_conflict().1, ["queue"]);
+    for (name, handler_first) in [("queue", false), ("ring", true)] {
+        let locks = [name; 2].map(|name| Mutex::<Os>::named(name, ()));
+        if handler_first {
+            in_handler(|| locks[1].lock());
+        }
+        let _held = locks[0].lock();
+        in_handler(|| locks[1].lock());
+        assert_eq!(the_conflict().1, [name]);
+    }
+    let read = [const { RwLock::<Os>::new(()) }; 2];
+    let _held = read[0].read();
+    in_handler(|| read[1].read());
+    assert_quiet();
 }
 
 #[test]

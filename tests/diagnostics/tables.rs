@@ -9,6 +9,10 @@ use std::cell::{Cell, RefCell};
 use std::thread;
 use std::time::Duration;
 
+// As the guide says.
+#[cfg(target_pointer_width = "64")]
+static_assertions::const_assert_eq!(size_of::<Tables<8, 100>>(), 1160 * 8 + 72 * 100 + 272);
+
 #[test]
 fn tasks_that_share_a_row_use_the_whole_table() {
     kernel!(Os.context(task));

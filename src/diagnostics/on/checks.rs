@@ -4,7 +4,7 @@ use super::caller::Caller;
 use super::cycles::{self, Fault, Order};
 use super::holds::{Record, State};
 use super::node::{ACCESSES, Node, WaitFor};
-use super::order::{Edge, Inner, Outer};
+use super::order::{Edge, Inner, Known, Outer};
 use crate::diagnostics::{Class, Diagnostics, InterruptState, Report, Site};
 use crate::kernel::reporting::Place;
 use crate::layer::Access::{self, Exclusive, Shared, Upgradable};
@@ -83,7 +83,8 @@ impl Caller<'_> {
         let (site, node) = (wanted.site, Node::class(class));
         let alike =
             || self.holds().filter(|held| held.lock != wanted.lock && held.lock.widened() == node);
-        if !nesting && let Some(held) = alike().find(|held| wait.is_for(held.access)) {
+        let is_wrong = |held: &Record| wait.is_for(held.access) && !self.may_have_interrupted(held);
+        if !nesting && let Some(held) = alike().find(is_wrong) {
             let report = || Report::SameClass { wanted: site, held: held.site, class };
             self.report_once([node, place(site)], site, report);
             return Break(Fault);
@@ -147,10 +148,21 @@ impl Caller<'_> {
     /// Checks a hold, or an attempt that may become one, if interrupts are on.
     pub(super) fn check_interruptible(&self, held: &Record) {
         if self.interrupt_state() == Some(InterruptState::Enabled) {
-            let (node, place) = (Node::handlers(held.access), held.site.location);
-            let inner = Inner { node, wait: WaitFor::Anyone, place };
-            _ = cycles::add(self, held.site, || once(order(self.ordered(held.lock), held, inner)));
+            _ = cycles::add(self, held.site, || once(self.interruption(held)));
         }
+    }
+
+    /// Whether the caller is a handler, and holds like this one are made with interrupts on. Any
+    /// conflict between the two has then been reported as that.
+    fn may_have_interrupted(&self, held: &Record) -> bool {
+        self.interrupt_state() == Some(InterruptState::InHandler)
+            && self.tables.graph.knows(&self.interruption(held).0) != Known::Not
+    }
+
+    /// The order that a hold with interrupts on sets.
+    fn interruption(&self, held: &Record) -> Order {
+        let (node, place) = (Node::handlers(held.access), held.site.location);
+        order(self.ordered(held.lock), held, Inner { node, wait: WaitFor::Anyone, place })
     }
 
     /// Checks a call that may sleep.

@@ -39,6 +39,8 @@ impl Stamp {
 #[repr(C)]
 pub(super) struct Slot<const WORDS: usize, const POINTERS: usize> {
     stamp: AtomicUsize,
+    /// A 16-bit version comes round again too soon, so there a whole word counts the writes as well.
+    writes: [AtomicUsize; (usize::BITS < 32) as usize],
     words: [AtomicUsize; WORDS],
     pointers: [AtomicPtr<()>; POINTERS],
 }
@@ -51,6 +53,7 @@ impl<const WORDS: usize, const POINTERS: usize> Slot<WORDS, POINTERS> {
     pub(super) const fn new() -> Self {
         Self {
             stamp: AtomicUsize::new(0),
+            writes: [const { AtomicUsize::new(0) }; _],
             words: [const { AtomicUsize::new(0) }; WORDS],
             pointers: [const { AtomicPtr::new(ptr::null_mut()) }; POINTERS],
         }
@@ -79,6 +82,7 @@ impl<const WORDS: usize, const POINTERS: usize> Slot<WORDS, POINTERS> {
         }
         // Pairs with the fence in `read`: whoever sees a new field sees that the stamp has changed.
         fence(Release);
+        self.writes.iter().for_each(|count| _ = count.fetch_add(1, Relaxed));
         // Most words are as the last writer left them, and each store multiplies a model's work.
         for (word, &value) in self.words.iter().zip(words) {
             if word.load(Relaxed) != value {
@@ -140,6 +144,9 @@ impl<const WORDS: usize, const POINTERS: usize> Slot<WORDS, POINTERS> {
         &self,
         wanted: impl FnOnce(Tag, &dyn Fn(usize) -> usize) -> bool,
     ) -> Option<(Stamp, Contents<WORDS, POINTERS>)> {
+        // Acquire: keeps the first count before the stamp.
+        let writes = || self.writes.each_ref().map(|count| count.load(Acquire));
+        let writes_before = writes();
         // Acquire: pairs with `free`, and the last store in `write_if`.
         let stamp = Stamp(self.stamp.load(Acquire));
         let word = |index: usize| self.words[index].load(Relaxed);
@@ -150,6 +157,8 @@ impl<const WORDS: usize, const POINTERS: usize> Slot<WORDS, POINTERS> {
         let pointers = self.pointers.each_ref().map(|pointer| pointer.load(Relaxed).cast_const());
         // Pairs with the fence in `write_if`.
         fence(Acquire);
-        Stamp(self.stamp.load(Relaxed)).same_version(stamp).then_some((stamp, (words, pointers)))
+        let is_whole =
+            Stamp(self.stamp.load(Relaxed)).same_version(stamp) && writes() == writes_before;
+        is_whole.then_some((stamp, (words, pointers)))
     }
 }
