@@ -27,6 +27,8 @@ mod forwarding;
 #[cfg(feature = "diagnostics")]
 mod long_waits;
 mod masking;
+mod owners;
 mod panic_console;
 mod pretend;
 mod scheduling;
+mod switching;

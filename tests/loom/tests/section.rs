@@ -1,4 +1,4 @@
-//! A hook that enters the critical section while its CPU waits for it, over loads and stores.
+//! The critical section that uses only loads and stores, and a hook that enters it in its own wait.
 
 extern crate localspin_loom as localspin;
 
@@ -61,11 +61,35 @@ fn a_hook_enters<K: Kernel>(model: Model, cpus: usize) {
 }
 
 #[test]
-fn on_two_cpus_with_their_own_tables() {
+fn a_hook_on_two_cpus_with_their_own_tables() {
     a_hook_enters::<Cpus<true>>(Model { preemptions: 3, atomics: 96 }, 2);
 }
 
 #[test]
-fn on_three_cpus() {
+fn a_hook_on_three_cpus() {
     a_hook_enters::<Cpus<false>>(Model { preemptions: 1, atomics: 96 }, 3);
+}
+
+fn critical_sections(model: Model, cpus: usize, sections: usize) {
+    model.check(move || {
+        let data = threads(cpus, Data::default(), move |data, _| {
+            for _ in 0..sections {
+                with::<Cpus<false>>(|| {
+                    with::<Cpus<false>>(|| ());
+                    data.bump();
+                });
+            }
+        });
+        assert_eq!(data.get(), cpus * sections);
+    });
+}
+
+#[test]
+fn critical_sections_on_three_cpus() {
+    critical_sections(Model { preemptions: 1, atomics: 96 }, 3, 1);
+}
+
+#[test]
+fn critical_sections_entered_again() {
+    critical_sections(Model { preemptions: 2, atomics: 96 }, 2, 2);
 }
