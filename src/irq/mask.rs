@@ -81,7 +81,7 @@ pub fn depth<K: Kernel>() -> usize {
 ///
 /// # Safety
 ///
-/// - `switch` does not unmask, and the task is resumed by a switch that is also made in here.
+/// - `switch` does not unmask, and the task is resumed masked, by a switch that is also made in here.
 /// - A lock that the next task releases is held again when this task resumes, by the task that resumes
 ///   it. Such a lock is a [`GenericMutex`](crate::mutex::GenericMutex), as [`Mutex`](super::Mutex) is,
 ///   since that keeps the holder's queue node in the lock and not in the guard. No borrow of its value

@@ -18,8 +18,14 @@ describe() {
     # With `icount`, QEMU moves to the next CPU at a timer or a pause, but not at RISC-V's pause. Among masked harts
     # no timer is running, and some would never have a turn.
     [[ $1 != riscv64 ]] || masked=threads:2,threads:4
-    local usual=("multicore,heap locks,readers $smp" "multicore,heap $handlers $masked" "diagnostics interrupts $masked"
-        "multicore,heap tasks threads:4:4" "diagnostics tasks threads:2:2")
+    local usual=(
+        "multicore,heap locks,readers $smp"
+        "multicore,heap $handlers $masked"
+        "multicore,heap tasks threads:4:4"
+        "multicore,heap sleep threads:2"
+        "diagnostics interrupts $masked"
+        "diagnostics tasks,sleep threads:2:2"
+    )
     smoke=("multicore,heap smoke,tasks threads:2")
     case $1 in
     x86_64)
@@ -41,18 +47,28 @@ describe() {
         target=thumbv6m-none-eabi package=qemu-system-arm
         machine=(qemu-system-arm -M microbit "${semihosting[@]}")
         smoke=("cortex-m-section,heap smoke,tasks icount:1")
-        builds=("cortex-m-section,heap locks,readers,$handlers icount:1" "cortex-m-section,diagnostics interrupts icount:1")
+        builds=(
+            "cortex-m-section,heap locks,readers,sleep,$handlers icount:1"
+            "cortex-m-section,diagnostics interrupts icount:1"
+        )
         ;;
     thumbv8m)
         target=thumbv8m.main-none-eabi package=qemu-system-arm
         machine=(qemu-system-arm -M mps2-an521 "${semihosting[@]}")
-        builds=("multicore,heap locks,readers,sections,$handlers threads:2:2" "diagnostics interrupts threads:2:2")
+        builds=(
+            "multicore,heap locks,readers,sections,sleep,ceilings,$handlers threads:2:2"
+            "diagnostics interrupts threads:2:2"
+        )
         ;;
     riscv32)
         target=riscv32imc-unknown-none-elf package=qemu-system-misc
         machine=(qemu-system-riscv32 -M virt -cpu 'rv32,a=false,f=false,d=false' "${semihosting[@]}")
         smoke=("multicore smoke,tasks threads:2")
-        builds=("single-core,heap locks,readers,$handlers icount:1" "multicore locks,readers,interrupts,sections threads:2:2" "none locks,readers $smp")
+        builds=(
+            "single-core,heap locks,readers,$handlers icount:1"
+            "multicore locks,readers,interrupts,sections,sleep threads:2:2"
+            "none locks,readers $smp"
+        )
         ;;
     *) return 1 ;;
     esac

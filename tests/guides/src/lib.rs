@@ -1,4 +1,5 @@
 //! The guides, whose examples are this crate's doctests.
 
-#[cfg(doctest)]
+// The kernel examples name x86's interrupt mask.
+#[cfg(all(doctest, target_arch = "x86_64"))]
 include!(concat!(env!("OUT_DIR"), "/pages.rs"));
