@@ -25,6 +25,7 @@ describe() {
         "multicore,heap sleep threads:2"
         "diagnostics interrupts $masked"
         "diagnostics tasks,sleep threads:2:2"
+        "diagnostics diagnostics threads:4"
     )
     smoke=("multicore,heap smoke,tasks threads:2")
     case $1 in
@@ -58,6 +59,7 @@ describe() {
         builds=(
             "multicore,heap locks,readers,sections,sleep,ceilings,$handlers threads:2:2"
             "diagnostics interrupts threads:2:2"
+            "diagnostics diagnostics threads:2"
         )
         ;;
     riscv32)
