@@ -194,9 +194,8 @@ impl<G: Gate> Queue<G> {
         // Release: pairs with `take_arrivals`. Acquire: pairs with the swap of the node ahead, so
         // that we see whatever its claim took to have happened already.
         let ahead = self.arrivals.swap(node.as_ptr(), AcqRel);
-        // Release: pairs with `take_arrivals`.
         // SAFETY: it is the caller's node.
-        unsafe { node.as_ref() }.ahead.store(ahead, Release);
+        unsafe { node.as_ref() }.ahead.store(ahead, Relaxed);
     }
 
     /// Does the queue's work, or leaves it to the present server. It never waits.
@@ -343,11 +342,11 @@ impl<G: Gate> List<'_, G> {
     fn take_arrivals(&self) -> Arrivals {
         let arrivals = &self.0.arrivals;
         let mut next = loop {
-            // Acquire, twice: pairs with `arrive`.
+            // Acquire: pairs with the swap of each arrival, since the later swaps carry it on.
             let newest = arrivals.load(Acquire);
             let mut next = newest;
             while let Some(link) = NonNull::new(next) {
-                next = self.node(link).ahead.load(Acquire);
+                next = self.node(link).ahead.load(Relaxed);
                 if next == Node::UNLINKED {
                     return Arrivals::Unfinished;
                 }
