@@ -13,7 +13,7 @@ use localspin::timed::Clock;
 use localspin_model::{AtomicBool, AtomicU8, Model};
 use scheduler::{Thread, Tokens};
 use std::cell::Cell;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::time::Duration;
 
 const MODEL: Model = Model { preemptions: 2, atomics: 96 };
@@ -249,13 +249,13 @@ mod semaphore {
     }
 
     /// Forgets an `unpark` that came before the `park`.
-    pub struct NoToken;
+    struct NoToken;
 
     impl Scheduler for NoToken {
         fn yield_now() {}
     }
 
-    static IS_PARKED: [AtomicBool; 3] = [const { AtomicBool::new(false) }; 3];
+    static TOKENS: [AtomicU8; 3] = [const { AtomicU8::new(0) }; 3];
 
     impl Park for NoToken {
         type Thread = usize;
@@ -265,15 +265,15 @@ mod semaphore {
         }
 
         fn park() {
-            let is_parked = &IS_PARKED[Self::current()];
-            is_parked.store(true, Relaxed);
-            while is_parked.load(Relaxed) {
+            let token = &TOKENS[Self::current()];
+            token.swap(0, Acquire);
+            while token.compare_exchange(1, 0, Acquire, Relaxed).is_err() {
                 localspin_model::spin(1);
             }
         }
 
         fn unpark(thread: usize) {
-            IS_PARKED[thread].store(false, Relaxed);
+            TOKENS[thread].swap(1, Release);
         }
     }
 
@@ -314,7 +314,7 @@ mod mutex {
 
     #[test]
     fn a_timeout_strands_nobody() {
-        SHALLOW.check(|| {
+        MODEL.check(|| {
             let lock = threads(3, Mutex::<Data, Hasty>::default(), |lock, thread| match thread {
                 1 => _ = lock.try_lock_for(TIMEOUT).map(|data| data.bump()),
                 _ => section(lock),
