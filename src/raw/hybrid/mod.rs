@@ -126,14 +126,15 @@ impl<W: Wait> Hybrid<W> {
         if !TWO_CPUS && self.queue.view().len == 0 {
             return true;
         }
-        core::hint::cold_path();
-        match self.overtakes.load(Relaxed) {
-            CLAIMED => {
-                self.locked.clear();
-                return false;
-            }
-            _ if TWO_CPUS => {}
-            overtakes => self.overtakes.store(overtakes + 1, Relaxed),
+        let overtakes = self.overtakes.load(Relaxed);
+        if overtakes == CLAIMED {
+            core::hint::cold_path();
+            self.locked.clear();
+            return false;
+        }
+        if !TWO_CPUS {
+            core::hint::cold_path();
+            self.overtakes.store(overtakes + 1, Relaxed);
         }
         true
     }

@@ -114,7 +114,7 @@ impl<'a> Place<'a> {
     /// ticket is then skipped like a stopped waiter's.
     #[inline]
     fn ahead_in(&self, view: View) -> Option<u8> {
-        let furthest = self.ahead.saturating_add(32).max(160);
+        let furthest = self.ahead.saturating_add(31);
         view.ahead_of(self.ticket?).filter(|&ahead| ahead <= furthest)
     }
 

@@ -11,7 +11,7 @@ use crate::wait::{Limit, Waiter, patience};
 /// How many times a waiter tries before it claims the lock, and before it ignores another's claim.
 const TRIES: u32 = patience(1024);
 
-/// Withdraws any claim when dropped: on getting the lock, at a deadline or in a panic.
+/// Withdraws the claim when dropped: on getting the lock, at a deadline or in a panic.
 struct Withdraw<'a>(&'a Byte);
 
 impl Drop for Withdraw<'_> {
@@ -27,22 +27,23 @@ impl<W: Wait> Hybrid<W> {
         &self,
         waiter: &mut Waiter<V, L>,
     ) -> Result<(), L::Error> {
-        let _withdraw = Withdraw(&self.overtakes);
-        let mut tries = TRIES;
-        loop {
-            if tries == 0 {
-                // Each time, since a waiter that has left may have withdrawn it.
-                self.overtakes.store(CLAIMED, Relaxed);
-            }
-            if (tries == 0 || self.overtakes.load(Relaxed) == 0) && self.locked.test_and_take() {
+        for _ in 0..TRIES {
+            if !self.locked.is_set()
+                && self.overtakes.load(Relaxed) != CLAIMED
+                && self.locked.take()
+            {
                 return Ok(());
             }
-            if tries == 0 {
-                waiter.watch(self.locked.word(), true)?;
-            } else {
-                tries -= 1;
-                waiter.delay(1)?;
+            waiter.delay(1)?;
+        }
+        let _withdraw = Withdraw(&self.overtakes);
+        loop {
+            // Each time, since another claimant may have left and withdrawn it.
+            self.overtakes.store(CLAIMED, Relaxed);
+            if self.locked.test_and_take() {
+                return Ok(());
             }
+            waiter.watch(self.locked.word(), true)?;
         }
     }
 }

@@ -7,10 +7,11 @@ use localspin_model::{AtomicBool, Costs, Nanos, cpu, spin};
 use lock_api::{GuardSend, RawMutex};
 use std::sync::atomic::Ordering::Relaxed;
 
-/// The longest first delay.
+/// The longest first delay and the cap on delays, for each CPU. Anderson (IEEE TPDS 1990) makes delays
+/// proportional to the number of CPUs. Longer ones gain under the standard load, by letting one CPU
+/// keep the lock, but lose once there is more work between sections.
 const FIRST: Nanos = 2 * Costs::CALIBRATED.transfer;
-/// The cap on delays, for each CPU. Anderson (IEEE TPDS 1990) makes it proportional to their number.
-const CAP_PER_CPU: Nanos = 32 * Costs::CALIBRATED.transfer;
+const CAP: Nanos = 64 * Costs::CALIBRATED.transfer;
 
 /// Test-and-set with random delays that double. It has no fairness.
 pub struct TunedBackoff(AtomicBool);
@@ -26,8 +27,8 @@ unsafe impl RawMutex for TunedBackoff {
         let mut most = FIRST;
         while self.0.swap(true, Relaxed) {
             spin(0);
-            cpu::work(cpu::random(most));
-            most = (2 * most).min(CAP_PER_CPU * cpu::count() as Nanos);
+            cpu::work(cpu::random(most * cpu::count() as Nanos));
+            most = (2 * most).min(CAP);
         }
         GuardSend::new()
     }
