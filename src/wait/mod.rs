@@ -1,11 +1,13 @@
 //! The one way to wait. Backoff, `wfe`, yielding, blocking, deadlines, hooks and the checkers all
 //! enter here, so that no algorithm knows of them.
 //!
+//! A *look* is one read of the word that a waiter waits on.
+//!
 //! The rule for algorithms: a store that can end a wait on a word ([`Waiter::watch`],
 //! [`Waiter::back_off`], [`until`], [`in_queue`]) is made with [`store`], or followed by
 //! [`Strategy::wake`]. Otherwise a blocked waiter would sleep for ever.
 //!
-//! Everything here is always inlined, so that firmware can wait in a function that it has placed in
+//! All that the simple locks use is always inlined, so that firmware can wait in a function that it has placed in
 //! RAM, while its flash cannot be read.
 
 mod limit;

@@ -5,16 +5,16 @@ use crate::sync::machine;
 use crate::tables::Tables;
 use core::panic::Location;
 
-/// A step taken between two looks at a busy lock.
+/// A step taken between two reads of a busy lock.
 ///
-/// A lock that backs off calls [`relax`](Self::relax) once per look, and fills the rest of the
+/// A lock that backs off calls [`relax`](Self::relax) once for each read, and fills the rest of the
 /// delay with the CPU's pause hint.
 ///
 /// If `relax` panics, a waiter that can leave unwinds. One that others are queued behind cannot,
 /// and aborts the program; each lock's page says which it does.
 ///
 /// ```
-/// use localspin::{RelaxStrategy, raw::Ticket};
+/// use localspin::{RelaxStrategy, mutex::GenericMutex, raw::Ticket};
 ///
 /// struct FeedWatchdog;
 ///
@@ -25,7 +25,7 @@ use core::panic::Location;
 ///     }
 /// }
 ///
-/// let lock = lock_api::Mutex::<Ticket<FeedWatchdog>, _>::new(1);
+/// let lock = GenericMutex::<Ticket<FeedWatchdog>, _>::new(1);
 /// assert_eq!(*lock.lock(), 1);
 /// ```
 pub trait RelaxStrategy {
@@ -67,13 +67,13 @@ impl Profile {
 /// this module's strategies. Use it as a bound; implement one of those two traits to make your own.
 ///
 /// ```
-/// use localspin::{raw::Mcs, relax::Wait};
+/// use localspin::{mutex::GenericMutex, raw::Mcs, relax::Wait};
 ///
-/// fn bump<W: Wait>(counter: &lock_api::Mutex<Mcs<W>, u32>) {
+/// fn bump<W: Wait>(counter: &GenericMutex<Mcs<W>, u32>) {
 ///     *counter.lock() += 1;
 /// }
 ///
-/// bump::<localspin::Spin>(&lock_api::Mutex::new(0));
+/// bump::<localspin::Spin>(&GenericMutex::new(0));
 /// ```
 pub trait Wait: Strategy {}
 

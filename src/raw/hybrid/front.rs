@@ -68,7 +68,7 @@ impl<W: Wait> Hybrid<W> {
         let (mut time_left, mut swaps, mut counted) = (patience(PATIENCE), TRIES, 0);
         loop {
             let overtakes = self.overtakes.load(Relaxed);
-            let recent = overtakes.wrapping_sub(core::mem::replace(&mut counted, overtakes));
+            let recent = overtakes.saturating_sub(core::mem::replace(&mut counted, overtakes));
             // A second waiter may be that loop itself, if it has used up its overtakes.
             if recent >= TIGHT_LOOP && waiting <= 2 && time_left != 0 {
                 drop(turn);
@@ -96,7 +96,11 @@ impl<W: Wait> Hybrid<W> {
                         time_left -= rest;
                         waiter.rest(rest)?;
                     }
-                    _ => self.overtakes.store(CLAIMED, Relaxed),
+                    _ => {
+                        self.overtakes.store(CLAIMED, Relaxed);
+                        // Our own claim is no sign of a tight loop.
+                        counted = CLAIMED;
+                    }
                 }
             }
             waiting = self.await_front(&mut turn.place, waiter)?;

@@ -2,19 +2,21 @@ use super::flag::{Flag, flag_lock};
 use crate::relax::{Spin, Wait};
 use crate::wait::{Doubling, Limit, Waiter};
 
-/// The longest delay between two looks, in pauses.
+/// The longest delay between two tries, in pauses.
 const CAP: u32 = 1024;
 
 /// Test-and-set with capped exponential backoff (Anderson, IEEE TPDS 1990).
 ///
-/// - **Fairness:** none. The longer a waiter has waited, the less often it looks.
+/// - **Fairness:** none. The longer a waiter has waited, the less often it tries.
 /// - **Size:** 1 byte.
 /// - **Spins on:** the lock, after delays that double from 1 to 1,024 pauses.
 /// - **Atomics:** swap.
 /// - **A panic while waiting:** unwinds.
 ///
 /// ```
-/// static COUNT: lock_api::Mutex<localspin::raw::Backoff, u32> = lock_api::Mutex::new(0);
+/// use localspin::{mutex::GenericMutex, raw::Backoff};
+///
+/// static COUNT: GenericMutex<Backoff, u32> = GenericMutex::new(0);
 ///
 /// *COUNT.lock() += 1;
 /// assert_eq!(*COUNT.lock(), 1);

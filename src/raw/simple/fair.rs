@@ -16,14 +16,16 @@ const LOOKS: u32 = patience(1024);
 
 /// An eventually fair lock: a waiter that has waited long shuts out all who have not.
 ///
-/// - **Fairness:** after 1,024 looks, a waiter competes only with others that have waited as long.
+/// - **Fairness:** after 1,024 tries, a waiter competes only with others that have waited as long.
 /// - **Size:** 1 word.
 /// - **Spins on:** a cached copy of the lock.
 /// - **Atomics:** compare-and-swap, fetch-and-add and fetch-and-and.
 /// - **A panic while waiting:** unwinds.
 ///
 /// ```
-/// static COUNT: lock_api::Mutex<localspin::raw::Fair, u32> = lock_api::Mutex::new(0);
+/// use localspin::{mutex::GenericMutex, raw::Fair};
+///
+/// static COUNT: GenericMutex<Fair, u32> = GenericMutex::new(0);
 ///
 /// *COUNT.lock() += 1;
 /// assert_eq!(*COUNT.lock(), 1);

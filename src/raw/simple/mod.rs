@@ -4,6 +4,8 @@
 //! `Tas` retries its swap, `Ttas` reads until the lock looks free, and `Backoff` waits longer after
 //! each failure; the three share `flag`. `Fair` holds newcomers back for a caller that has waited
 //! long, and `Ticket` serves callers in order.
+//!
+//! Where a critical section emulates the atomics, all but `Fair` unlock without entering it.
 
 mod backoff;
 mod fair;

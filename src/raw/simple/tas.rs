@@ -6,12 +6,14 @@ use crate::wait::{Limit, Waiter};
 ///
 /// - **Fairness:** none.
 /// - **Size:** 1 byte.
-/// - **Spins on:** the lock, and writes to it at every look.
+/// - **Spins on:** the lock, and writes to it at every try.
 /// - **Atomics:** swap.
 /// - **A panic while waiting:** unwinds.
 ///
 /// ```
-/// static COUNT: lock_api::Mutex<localspin::raw::Tas, u32> = lock_api::Mutex::new(0);
+/// use localspin::{mutex::GenericMutex, raw::Tas};
+///
+/// static COUNT: GenericMutex<Tas, u32> = GenericMutex::new(0);
 ///
 /// *COUNT.lock() += 1;
 /// assert_eq!(*COUNT.lock(), 1);

@@ -6,7 +6,7 @@ use crate::wait::{self, Waiter};
 use core::marker::PhantomData;
 use lock_api::{GuardSend, RawMutex};
 
-/// Pauses between looks for each waiter ahead: less than any handover takes, since a waiter that
+/// Pauses between reads for each waiter ahead: less than any handover takes, since a waiter that
 /// overshoots delays everyone behind it.
 const PAUSES_PER_PLACE: u32 = 1;
 
@@ -19,7 +19,9 @@ const PAUSES_PER_PLACE: u32 = 1;
 /// - **A panic while waiting:** aborts.
 ///
 /// ```
-/// static COUNT: lock_api::Mutex<localspin::raw::Ticket, u32> = lock_api::Mutex::new(0);
+/// use localspin::{mutex::GenericMutex, raw::Ticket};
+///
+/// static COUNT: GenericMutex<Ticket, u32> = GenericMutex::new(0);
 ///
 /// *COUNT.lock() += 1;
 /// assert_eq!(*COUNT.lock(), 1);

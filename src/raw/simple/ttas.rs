@@ -11,7 +11,9 @@ use crate::wait::{Limit, Waiter};
 /// - **A panic while waiting:** unwinds.
 ///
 /// ```
-/// static COUNT: lock_api::Mutex<localspin::raw::Ttas, u32> = lock_api::Mutex::new(0);
+/// use localspin::{mutex::GenericMutex, raw::Ttas};
+///
+/// static COUNT: GenericMutex<Ttas, u32> = GenericMutex::new(0);
 ///
 /// *COUNT.lock() += 1;
 /// assert_eq!(*COUNT.lock(), 1);
