@@ -28,7 +28,7 @@ struct Reading {
 #[inline]
 fn rest_behind(ahead: u8) -> u32 {
     // Tickets wrap, so a waiter must read the queue before it can have gone all the way round.
-    let places = u32::from(ahead.min(240));
+    let places = u32::from(ahead.min(232));
     let expected = places * PER_PLACE - PER_PLACE / 2;
     // Those ahead may all have stopped, which up to 32 places is noticed within `PATIENCE`. Further
     // back the limit grows with the square, so that a longer queue adds few reads.
