@@ -51,9 +51,9 @@ unsafe impl Kernel for Image {
 /// some CPU has stopped.
 fn two_images(kind: Kind, seed: u64) -> Result<u64, String> {
     let cpus = 2 + seed as usize % 5;
-    let crossing = seed % 7 == 0;
+    let crossing = seed.is_multiple_of(7);
     SIDES.set([0b10_1010, 0b11_1100, 0b00_0001][seed as usize % 3]);
-    ONE_NUMBER.set(seed % 4 != 0);
+    ONE_NUMBER.set(!seed.is_multiple_of(4));
     let ledger = Ledger::new(kind, cpus);
     let stops = Cell::new(0);
     let turns = |me: usize| {

@@ -1,4 +1,4 @@
-//! Uses every lock with a kernel's own tables, so it must link none of localspin's statics.
+//! Uses every lock with a kernel's own tables, so it must link none of localspin's tables.
 
 include!("../../../../lists.rs");
 
