@@ -1,4 +1,4 @@
-//! Fair, scalable spin locks and barriers for kernels and firmware, with no heap and no set-up.
+//! Scalable spin locks and barriers for kernels and firmware, with no heap and no set-up.
 //!
 //! ```
 //! static TICKS: localspin::Mutex<u64> = localspin::Mutex::new(0);
@@ -14,7 +14,10 @@
 //! | --- | --- |
 //! | another algorithm: MCS, CLH, Hemlock, queued and NUMA locks | [`raw`], [`mutex::GenericMutex`] |
 //! | interrupts, preemption and CPU numbers | [`kernel`], [`irq`] |
-//! | yielding and sleeping | [`relax`] |
+//! | wait queues, condition variables, semaphores and locks that sleep | [`sleep`] |
+//! | readers on many CPUs | [`rwlock::ShardedRwLock`], and `SeqLock` with its feature |
+//! | what a waiter does while it waits | [`relax`] |
+//! | a lock that two separately linked images share | [`kernel::Tables`] |
 //! | timeouts | [`timed`] |
 //! | deadlock reports | [`diagnostics`] |
 //! | barriers for many CPUs | [`barrier`] |
@@ -26,10 +29,13 @@
 //! | feature | gives |
 //! | --- | --- |
 //! | `cas` (default) | On a target without compare-and-swap, everything, over one of `portable-atomic`'s fallbacks. Without it such a target gets only what needs loads and stores. |
-//! | `lock_api` (default) | The `lock_api` module, and the traits of `lock_api` 0.4. Those of 0.5 are always there. |
+//! | `lock_api` (default) | The `lock_api` module, and the traits of `lock_api` 0.4. Those of 0.5 are always there, in [`raw::lock_api`]. |
 //! | `std` | Yielding, parking and a clock from the standard library. |
 //! | `diagnostics` | Turns [`diagnostics::Checked`] on. |
 //! | `critical-section`, `embassy-sync` | Adapters for those crates, in [`irq`]. |
+//! | `seqlock` | `SeqLock`, for values that implement `bytemuck`'s traits. |
+//! | `serde`, `defmt` | Serialising and logging a mutex or reader-writer lock. |
+//! | `reentrant` | `irq::ReentrantMutex` on a target without compare-and-swap. Other targets always have it. |
 //! | `membarrier` | A heavy fence for [`biased`] on Linux. |
 //! | `use_ticket_mutex` | Makes [`Mutex`] a ticket lock, as in `spin`. |
 //!

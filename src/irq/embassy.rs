@@ -16,9 +16,7 @@ use lock_api::RawMutex;
 /// masks interrupts while held and, as `embassy-sync` expects, lets its holder lock it again.
 ///
 /// Where atomics are emulated with a critical section, the default `L` is released without one, so
-/// it may be locked inside a section. The [crate page] names the locks that may not.
-///
-/// [crate page]: crate#locks-inside-a-critical-section
+/// it may be locked inside a section. So may `Tas`, `Ttas`, `Backoff` and `Ticket`, but no other.
 ///
 /// # Panics
 ///

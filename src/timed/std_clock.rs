@@ -5,10 +5,11 @@ use std::time::Instant;
 /// The standard library's clock. Deadlines are [`Instant`]s.
 ///
 /// ```
+/// use localspin::mutex::GenericMutex;
 /// use localspin::{raw::Hybrid, timed::{StdClock, Timed}};
 /// use std::time::{Duration, Instant};
 ///
-/// let lock = lock_api::Mutex::<Timed<Hybrid, StdClock>, _>::new(());
+/// let lock = GenericMutex::<Timed<Hybrid, StdClock>, _>::new(());
 /// let _held = lock.lock();
 ///
 /// let deadline = Instant::now() + Duration::from_millis(1);
