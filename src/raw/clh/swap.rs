@@ -122,7 +122,8 @@ fn is_unpinned(node: &Node) -> bool {
 
 impl<W: Wait> ClhSwap<W> {
     /// Runs `section` with the lock held, queueing on `node`. The lock is released if `section`
-    /// panics. This may be mixed with `lock` and `try_lock` on one lock.
+    /// panics. This may be mixed with `lock` and `try_lock` on one lock. A `GenericMutex` has it as
+    /// [`with_clh_node`](crate::mutex::GenericMutex::with_clh_node).
     #[inline(always)]
     pub fn with_node<T>(&self, node: &mut ClhNode<W>, section: impl FnOnce() -> T) -> T {
         struct Release<'a, W: Wait>(&'a ClhSwap<W>, Option<&'static Node>);
