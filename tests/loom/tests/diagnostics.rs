@@ -225,10 +225,10 @@ unsafe impl RawRwLock for Flickering {
 
     /// The writer stays on record as waiting while the rest of the model runs.
     fn lock_exclusive(&self) {
-        set_thread_hint(0);
-        threads(2, (), |(), cpu| match cpu {
-            0 => drop(FLICKERING.read()),
-            _ => drop(FLICKERING.try_write()),
+        // The attempt's record comes first in the table, before any that could order the reading.
+        threads(2, (), |(), thread| match thread {
+            0 => drop((set_thread_hint(1), FLICKERING.read())),
+            _ => drop((set_thread_hint(0), FLICKERING.try_write())),
         });
     }
 
@@ -254,6 +254,7 @@ static FLICKERING: lock_api::RwLock<Checked<Flickering, Cpus>, ()> = lock_api::R
 #[test]
 fn a_second_read_that_is_refused_only_for_a_moment_is_not_reported() {
     MODEL.check(|| {
+        set_thread_hint(1);
         let _first = FLICKERING.read();
         set_thread_hint(2);
         drop(FLICKERING.write());
