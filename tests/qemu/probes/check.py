@@ -115,6 +115,16 @@ def enters_no_section(program, function):
     return "it enters one" if any(each is entry for each in program.reachable(function)) else None
 
 
+def is_like(model):
+    """It has the same operations, in the same order, as the probe `model`."""
+
+    def check(program, function):
+        ours, theirs = ([each.text.split()[0] for each in program.body(at)] for at in (function, program.symbols[model]))
+        return None if ours == theirs else f"it differs from {model}"
+
+    return check
+
+
 def has_pool(program):
     return any("localspin6tables4node4POOL" in name for name in program.symbols)
 
@@ -135,6 +145,8 @@ def main(target, directory):
         faults += [f"the control {name} was not caught" for name in controls if not run("control", name)]
         report(f"{claim} (checked {len(names)}; rejects {', '.join(controls)})", faults if names else ["no probes"])
 
+    claim = "without the diagnostics feature, a checked lock is the lock inside"
+    verify(claim, is_like("cycle.qspin"), "cycle", ["checked"], "swap_release")
     if isa is AARCH64:
         verify("waits with wfe or yield", holds("wfe|yield"), "acquire", locks, "relaxed_acquire")
         verify("sleeps in wfe", holds("wfe"), "acquire", SLEEPERS.split(), "inline_wait")

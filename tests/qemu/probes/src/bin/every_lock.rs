@@ -5,6 +5,8 @@
 
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use localspin::barrier::{Dissemination, Tournament, TournamentBroadcast, Tree, TreeBroadcast};
+use localspin::diagnostics::{self, Checked, Diagnostics};
+use localspin::kernel::Kernel;
 use localspin::relax::Loop;
 use localspin::{RelaxStrategy, Spin, biased, raw};
 use lock_api::Mutex;
@@ -22,12 +24,27 @@ unsafe impl biased::HeavyFence for NeverRun {
     }
 }
 
+struct Reporting;
+
+// SAFETY: it sets neither `INTERRUPTS` nor `PREEMPTION`.
+unsafe impl Kernel for Reporting {
+    const DIAGNOSTICS: Option<Diagnostics> = Some(Diagnostics::new(|_| ()).by_class().sleeps());
+
+    fn cpu() -> usize {
+        0
+    }
+}
+
 #[unsafe(no_mangle)]
 extern "C" fn _start() {
     for_each_lock!(probe_lock, Spin);
 
     probe!(cycle mutex(mutex: &localspin::Mutex<()>) { drop(mutex.lock()) });
     probe!(cycle qspin(mutex: &Mutex<raw::QSpin, ()>) { drop(mutex.lock()) });
+    probe!(cycle checked(mutex: &Mutex<Checked<raw::QSpin, Reporting>, ()>) {
+        diagnostics::might_sleep::<Reporting>();
+        drop(diagnostics::nested::<Reporting, _>(|| mutex.lock()))
+    });
 
     macro_rules! meet {
         ($($kind:ident $name:ident: $barrier:ty),*) => {$(
