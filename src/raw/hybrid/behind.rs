@@ -3,8 +3,8 @@
 //! It has no word of its own to spin on, so it keeps away from the lock's cache line instead. It
 //! rests for as long as those ahead should take, reads the lock once, and rests again if it must.
 //! While the queue moves about as fast as [`PER_PLACE`] supposes, that is two to four reads in all.
-//! The rests are never stretched to fit a slower queue: a waiter that rests too long holds the queue
-//! up, and everyone behind it would then stretch theirs further.
+//! A slower queue makes the rests at most twice as long. They cannot simply follow its speed: a waiter
+//! that rests too long holds the queue up, and everyone behind it would then rest longer still.
 
 use super::queue::{Place, Ticket};
 use super::{Hybrid, PATIENCE};
@@ -35,6 +35,13 @@ fn rest_behind(ahead: u8) -> u32 {
     expected.min(PATIENCE / (32 * 32) * places.max(32).pow(2))
 }
 
+/// Whether a queue that moved by `places` in `nanos` is so slow that rests can be doubled, and still
+/// end in time. The waiters' own reads may be what slows it, and most come from near the front.
+#[inline]
+fn is_crawling(places: u8, nanos: u32) -> bool {
+    places != 0 && u32::from(places) * PER_PLACE * 5 / 2 < nanos
+}
+
 impl<W: Wait> Hybrid<W> {
     /// Joins the queue if need be, and waits until nobody is ahead. Gives the queue's length then.
     ///
@@ -49,7 +56,7 @@ impl<W: Wait> Hybrid<W> {
         const GRACE: u32 = patience(PATIENCE / 4);
 
         let mut last: Option<Reading> = None;
-        let mut idle = 0;
+        let (mut idle, mut was_ahead, mut rested) = (0, 0_u8, 0);
         loop {
             let (view, ahead) = place.locate();
             if ahead == 0 {
@@ -59,6 +66,9 @@ impl<W: Wait> Hybrid<W> {
             let now = Reading { head: view.head, overtakes: self.overtakes.load(Relaxed), held };
             let before = last.replace(now);
             let mut rest = patience(rest_behind(ahead));
+            if ahead <= 96 && is_crawling(was_ahead.saturating_sub(ahead), rested) {
+                rest *= 2;
+            }
             if before != Some(now) {
                 idle = 0;
                 // The lock has been released but not taken. Soon after, a second read can tell why.
@@ -75,6 +85,7 @@ impl<W: Wait> Hybrid<W> {
                 continue;
             }
             waiter.rest(rest)?;
+            (was_ahead, rested) = (ahead, rest);
             idle = rest.saturating_add(idle);
         }
     }

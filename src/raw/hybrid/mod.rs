@@ -74,8 +74,9 @@ const PATIENCE: u32 = 12 * 1024;
 ///
 /// A waiter that is preempted or interrupted keeps nobody from a free lock, wherever it stands. When
 /// the first waiter leaves the lock free for 3 µs, the next running waiter to notice drops everyone
-/// ahead of itself at once. With up to 32 ahead, it reads the lock at least every 12 µs. A waiter that
-/// was dropped comes back in at the front when it runs again, and every bound starts anew.
+/// ahead of itself at once. With up to 32 ahead, it reads the lock at least every 12 µs, or every 24
+/// while the queue moves slowly. A waiter that was dropped comes back in at the front when it runs
+/// again, and every bound starts anew.
 ///
 /// A waiter that gives up or panics leaves nothing behind. If it stood in the middle, it drops those
 /// ahead of it in the same way, so they may be served in another order.
