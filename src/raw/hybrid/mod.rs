@@ -85,9 +85,10 @@ const PATIENCE: u32 = 12 * 1024;
 ///
 /// The queue is left out on a microcontroller unless [`LOCALSPIN_CPUS`](crate::raw#queue-nodes) is
 /// above 4, on any target where that is at most 2, and wherever compare-and-swap is emulated. The
-/// lock is then test-and-test-and-set, and a waiter claims it after 1,024 tries. From then on it is
-/// overtaken at most twice, as long as no more than two callers run at a time. Stopped waiters still
-/// block nobody.
+/// lock is then test-and-test-and-set, and a waiter claims it after 255 overtakes or 1,024 tries,
+/// whichever comes first. That bound holds as long as no more than two callers run at a time. A
+/// stopped waiter delays one later caller by at most 1,024 pauses. So, rarely, does one that gives
+/// up just as it is overtaken.
 ///
 /// This form is small and wholly inlined, so a function in RAM never calls into flash to use it. Its
 /// holder enters no critical section, even where atomics are emulated with one.
@@ -124,17 +125,15 @@ impl<W: Wait> Hybrid<W> {
         if !self.locked.take() {
             return false;
         }
-        if !TWO_CPUS && self.queue.view().len == 0 {
-            return true;
-        }
-        let overtakes = self.overtakes.load(Relaxed);
-        if overtakes == CLAIMED {
+        let waited_for =
+            if TWO_CPUS { self.overtakes.load(Relaxed) != 0 } else { self.queue.view().len != 0 };
+        if waited_for {
             core::hint::cold_path();
-            self.locked.clear();
-            return false;
-        }
-        if !TWO_CPUS {
-            core::hint::cold_path();
+            let overtakes = self.overtakes.load(Relaxed);
+            if overtakes == CLAIMED {
+                self.locked.clear();
+                return false;
+            }
             self.overtakes.store(overtakes + 1, Relaxed);
         }
         true

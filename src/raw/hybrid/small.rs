@@ -1,6 +1,7 @@
-//! Contention, where the lock has no queue: test-and-test-and-set, and a claim after a long wait.
+//! Contention, where the lock has no queue: test-and-test-and-set, with the same count of overtakes.
 //!
-//! It uses only loads, stores and the one test-and-set, and all of it is inlined.
+//! A waiter shows itself by starting that count at 1. All this uses only loads, stores and the one
+//! test-and-set, and is inlined.
 
 use super::{CLAIMED, Hybrid};
 use crate::relax::Wait;
@@ -11,7 +12,7 @@ use crate::wait::{Limit, Waiter, patience};
 /// How many times a waiter tries before it claims the lock, and before it ignores another's claim.
 const TRIES: u32 = patience(1024);
 
-/// Withdraws the claim when dropped: on getting the lock, at a deadline or in a panic.
+/// Ends the count when dropped: on getting the lock, at a deadline or in a panic.
 struct Withdraw<'a>(&'a Byte);
 
 impl Drop for Withdraw<'_> {
@@ -27,23 +28,29 @@ impl<W: Wait> Hybrid<W> {
         &self,
         waiter: &mut Waiter<V, L>,
     ) -> Result<(), L::Error> {
-        for _ in 0..TRIES {
-            if !self.locked.is_set()
-                && self.overtakes.load(Relaxed) != CLAIMED
-                && self.locked.take()
-            {
-                return Ok(());
-            }
+        let mut tries = TRIES;
+        // A claimant goes first, unless it is stopped.
+        while tries != 0 && self.overtakes.load(Relaxed) == CLAIMED {
+            tries -= 1;
             waiter.delay(1)?;
         }
         let _withdraw = Withdraw(&self.overtakes);
         loop {
-            // Each time, since another claimant may have left and withdrawn it.
-            self.overtakes.store(CLAIMED, Relaxed);
+            // Each time, since another waiter may have left and withdrawn it.
+            if tries == 0 {
+                self.overtakes.store(CLAIMED, Relaxed);
+            } else if self.overtakes.load(Relaxed) == 0 {
+                self.overtakes.store(1, Relaxed);
+            }
             if self.locked.test_and_take() {
                 return Ok(());
             }
-            waiter.watch(self.locked.word(), true)?;
+            if tries == 0 {
+                waiter.watch(self.locked.word(), true)?;
+            } else {
+                tries -= 1;
+                waiter.delay(1)?;
+            }
         }
     }
 }
