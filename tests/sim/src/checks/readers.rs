@@ -81,6 +81,25 @@ impl Shared for LoadsFirst {
     }
 }
 
+/// `RwLock`, written by upgrading.
+#[derive(Default)]
+struct Upgrades(localspin::rwlock::RwLock<Data>);
+
+impl Shared for Upgrades {
+    fn read(&self, section: impl FnOnce()) {
+        Shared::read(&self.0, section);
+    }
+
+    fn write(&self, section: impl FnOnce()) {
+        self.0.upgradeable_read().upgrade().write(section);
+    }
+}
+
+fn gets_past_readers(lock: Measure) -> Verdict {
+    let writes = lock(Config::new(16), Mix::standard(OneCpu, 1_000_000))?.writes;
+    verdict(writes >= 10, format!("{writes} writes in 1 ms"))
+}
+
 /// The range, over the six models, of `ours`'s throughput over `theirs`'s at 64 CPUs.
 fn outruns(ours: Measure, theirs: Measure, mix: Mix, least: f64) -> Verdict {
     let (mut low, mut high) = (f64::MAX, 0.0_f64);
@@ -256,6 +275,10 @@ pub fn run(checks: &mut Checks) {
     checks.control(&format!("{claim}: a writer that loads first"), "wait longer", || {
         keeps_up_with_spin(mixes::measure::<LoadsFirst>, &[4], 200_000)
     });
+
+    let claim = "readers that RwLock refuses do not keep an upgrader out";
+    checks.check(claim, || gets_past_readers(mixes::measure::<Upgrades>));
+    checks.control(&format!("{claim}: a plain writer"), "0 writes", || gets_past_readers(RWLOCK));
 
     let claim = "readers of a SeqLock, in handlers too, get whole values";
     checks.check(claim, || handler_reads::<Masked<Hybrid<Sim>>>(seeds));
