@@ -90,7 +90,8 @@ pub struct MappedRwLockReadGuard<'a, T: ?Sized, L: RawRwLock = ReadersFirst> {
     hold: ReadHold<'a, L>,
     /// Not a reference, which would claim the value for a moment after the unlock.
     value: *const T,
-    borrow: PhantomData<&'a ()>,
+    /// Makes `T` outlive `'a`. Otherwise a second `map` could follow a short-lived reference in `T`.
+    borrow: PhantomData<&'a T>,
 }
 
 // SAFETY: it is as good as a `&T` and the hold.
@@ -156,3 +157,29 @@ impl<'a, L: RawRwLock, T: ?Sized, R> GenericWriteGuard<'a, L, T, R> {
         unsafe { WriteHold::new(lock.raw(), held) }
     }
 }
+
+/// Two `map`s must not turn a reference to a local into a guard that outlives it.
+///
+/// ```compile_fail,E0515
+/// use localspin::{MappedRwLockReadGuard as Mapped, RwLock, RwLockReadGuard};
+///
+/// fn dangle(lock: &'static RwLock<()>) -> Mapped<'static, u8> {
+///     let local = 7;
+///     let short = &local;
+///     let first = RwLockReadGuard::map(lock.read(), move |_| &*Box::leak(Box::new(short)));
+///     Mapped::map(first, |short| &**short)
+/// }
+/// ```
+///
+/// ```compile_fail,E0515
+/// use localspin::{MappedRwLockWriteGuard as Mapped, RwLock, RwLockWriteGuard};
+///
+/// fn dangle(lock: &'static RwLock<()>) -> Mapped<'static, u8> {
+///     let mut local = 7;
+///     let short = &mut local;
+///     let first = RwLockWriteGuard::map(lock.write(), move |_| Box::leak(Box::new(short)));
+///     Mapped::map(first, |short| &mut **short)
+/// }
+/// ```
+#[cfg(doctest)]
+struct PartsOutliveTheirGuards;
