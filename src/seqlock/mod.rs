@@ -1,8 +1,8 @@
 //! A lock for a small value, whose readers copy it out and write nothing.
 //!
 //! A writer makes a sequence number odd, stores the value, and makes the number even again. A reader
-//! copies the value, and keeps the copy only if the number was even and the same before and after
-//! (Lamport, CACM 1977; the orderings are from Boehm, MSPC 2012).
+//! copies the value, and keeps the copy only if the number was even and the same before and after.
+//! Boehm (MSPC 2012) analyses such locks under the memory model that Rust uses.
 //!
 //! [`SeqLock`] has the methods. The one at the crate root is the same type with its defaults filled in.
 

@@ -55,14 +55,15 @@ const SPILL: Count = 16;
 /// A reader-writer lock whose readers on different CPUs write no common cache line, in the
 /// big-reader style (Hsieh and Weihl, IPPS 1992).
 ///
-/// It counts its readers in `N` shards, each on a cache line of its own. So a read costs the same on
-/// any number of CPUs, and a write costs a visit to every shard. Use it for data that is written
-/// about once in a thousand times or less.
+/// It keeps track of its readers in `N` shards, each on a cache line of its own. So a read costs the
+/// same on any number of CPUs, and a write costs a visit to every shard. Use it for data that is
+/// written in no more than about one turn in a hundred.
 ///
 /// Make `N` the number of CPUs, and give your [`Kernel`](crate::kernel::Kernel) as `W`, so that a
-/// reader uses shard `cpu() % N`. With another strategy it uses a hash of its stack address, and two
-/// threads can end up in one shard. That costs only speed, as do more CPUs than shards, a wrong CPU
-/// number, and a guard that moves to another CPU.
+/// reader uses shard `cpu() % N`. Any other strategy has to guess. With the `std` feature it numbers
+/// the threads, and without it hashes the stack's address, so two threads can end up in one shard.
+/// That costs only speed, as do more CPUs than shards, a wrong CPU number, and a guard that moves to
+/// another CPU.
 ///
 /// A waiting writer keeps new readers out, so **a thread that reads recursively can deadlock**.
 /// Readers pass an upgradable reader freely until it upgrades.
