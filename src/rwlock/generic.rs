@@ -50,9 +50,17 @@ impl<L: RawRwLock, T: ?Sized, R> GenericRwLock<L, T, R> {
     where
         T: Sized,
     {
-        let raw = new_rwlock::<L>(None);
-        // Not through `from_raw`, where a debug build would copy the value once more.
-        Self { relax: PhantomData, parts: UnsafeCell::new(Parts { raw, data: value }) }
+        // A debug build would copy the value once more through `from_raw`, or around any other call.
+        Self {
+            relax: PhantomData,
+            parts: UnsafeCell::new(Parts {
+                #[cfg(feature = "diagnostics")]
+                raw: new_rwlock::<L>(None),
+                #[cfg(not(feature = "diagnostics"))]
+                raw: L::INIT,
+                data: value,
+            }),
+        }
     }
 
     /// Waits for shared access.
@@ -288,12 +296,13 @@ impl<L: RawRwLock, T, R> From<T> for GenericRwLock<L, T, R> {
     }
 }
 
-/// A debug build makes four copies of the value on the stack, as with `spin`. This is a doctest
-/// because those are not optimised.
+/// A debug build makes four copies of the value on the stack, as with `spin`, and one more with the
+/// `diagnostics` feature. This is a doctest because those are not optimised.
 ///
 /// ```
 /// const BYTES: usize = 1 << 20;
-/// let thread = std::thread::Builder::new().stack_size(4 * BYTES + BYTES / 2);
+/// let copies = if cfg!(feature = "diagnostics") { 5 } else { 4 };
+/// let thread = std::thread::Builder::new().stack_size(copies * BYTES + BYTES / 2);
 /// let boxed = thread.spawn(|| Box::new(localspin::RwLock::new([1_u8; BYTES])));
 /// assert_eq!(boxed.unwrap().join().unwrap().read()[BYTES - 1], 1);
 /// ```
