@@ -138,6 +138,32 @@ fn a_writer_waits_for_guards_that_were_sent_to_another_cpu() {
 }
 
 #[test]
+fn a_guard_is_released_even_if_asking_for_the_cpu_panics() {
+    thread_local!(static BROKEN: Cell<bool> = const { Cell::new(false) });
+    struct Fragile;
+
+    // SAFETY: its answers are used only as hints.
+    unsafe impl Kernel for Fragile {
+        fn cpu() -> usize {
+            assert!(!BROKEN.replace(false), "no CPU number");
+            1
+        }
+    }
+
+    let _watchdog = watchdog();
+    let lock = ShardedRwLock::<_, 2, Fragile>::new(());
+    let (in_slot, counted) = (lock.read(), lock.read());
+    drop(in_slot);
+    BROKEN.set(true);
+    assert!(crate::panics(|| drop(counted)));
+
+    let writing = lock.try_write().unwrap();
+    BROKEN.set(true);
+    assert!(crate::panics(|| writing.downgrade()));
+    assert!(lock.try_write().is_some());
+}
+
+#[test]
 fn a_lock_with_forgotten_guards_can_be_moved() {
     let _watchdog = watchdog();
     let lock = ShardedRwLock::<_, 2>::new(7);

@@ -68,6 +68,8 @@ const SPILL: Count = 16;
 /// A waiting writer keeps new readers out, so **a thread that reads recursively can deadlock**.
 /// Readers pass an upgradable reader freely until it upgrades.
 ///
+/// Writers queue on their own stacks, so all who share the lock need one address space.
+///
 /// - **Fairness:** a reader waits for at most one writer. Writers and upgradable readers are served
 ///   in order, and each waits only for the readers that it finds.
 /// - **Size:** `N + 2` cache lines, or `2 * N + 5` words on a microcontroller.
@@ -229,7 +231,12 @@ impl<const N: usize, W: Wait> Sharded<N, W> {
     #[inline(never)]
     fn count_out(&self) {
         // The gate's phase cannot change while a reader is inside.
-        self.leave(self.own_counter(), self.gate.load(Relaxed), 1);
+        let leave = |counter| self.leave(counter, self.gate.load(Relaxed), 1);
+        // An unlock must release even if asking for the CPU's number panics. Any counter will do.
+        let on_unwind = OnDrop(|| leave(&self.shards[0].counter));
+        let counter = self.own_counter();
+        core::mem::forget(on_unwind);
+        leave(counter);
     }
 
     /// Whether there was a reader a moment ago. This orders nothing.
