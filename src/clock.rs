@@ -161,7 +161,6 @@ impl<C: Clock> Countdown<C> {
 
     /// How long to sleep before the next [`is_over`](Self::is_over): until the deadline, but for no
     /// more than a quarter of the clock's period, so that the step is still seen to be forwards.
-    #[allow(dead_code)]
     pub(crate) fn remaining(&self) -> Duration {
         let ticks = self.left.clamp(0, (mask::<C>() / 4 + 1).into()).cast_unsigned();
         let rate = C::ticks_per_second().max(1).into();

@@ -41,7 +41,7 @@ pub(crate) trait Bracket {
     /// the inner lock, and tells whether that failed.
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    #[allow(dead_code)]
+    #[allow(dead_code, reason = "it needs compare-and-swap")]
     fn open_read(
         &self,
         access: Access,

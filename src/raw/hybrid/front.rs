@@ -123,7 +123,11 @@ impl<W: Wait> Hybrid<W> {
         // A waiter that yields in the queue looks stopped, so one that can yield does so here first.
         if V::YIELD.is_some() {
             for tried in 0..TRIES {
-                if 3 * (tried + 1) < TRIES { waiter.rest(MOMENT << tried) } else { waiter.give_way() }?;
+                if 3 * (tried + 1) < TRIES {
+                    waiter.rest(MOMENT << tried)?;
+                } else {
+                    waiter.give_way()?;
+                }
                 if !self.locked.is_set() && self.take_as_newcomer() {
                     return Ok(true);
                 }
