@@ -79,15 +79,24 @@ pub fn depth<K: Kernel>() -> usize {
 /// lock that is handed over turns preemption off, its release calls `enable` in the next task. So a
 /// count that is kept for each task starts at 1 in a new one.
 ///
+/// A call of `enable` that was put off under the task's masking guards is made when the task resumes,
+/// on whichever CPU. So keep the count in the task, or save and restore it in the switch.
+///
+/// # Panics
+///
+/// In the task that is resumed, if it can tell that `switch` broke the second rule below.
+///
 /// # Safety
 ///
 /// - `switch` does not unmask, and the task is resumed masked, by a switch that is also made in here.
+/// - `switch` drops no guard that was taken before it, and keeps none that it takes. It uses nothing
+///   that calls the preemption hooks, as waking a sleeper does, and nor does a handler meanwhile.
 /// - A lock that the next task releases is held again when this task resumes, by the task that resumes
 ///   it. Such a lock is a [`GenericMutex`](crate::mutex::GenericMutex), as [`Mutex`](super::Mutex) is,
 ///   since that keeps the holder's queue node in the lock and not in the guard. No borrow of its value
 ///   lasts across the call.
-/// - The task is not inside a critical section, an `EmbassyRawMutex` or a `ReentrantMutex`, each of
-///   which would let the CPU's next task in.
+/// - The task is not inside, or waiting for, a critical section, an `EmbassyRawMutex` or a
+///   `ReentrantMutex`. Those know a caller by its CPU, and would let the CPU's next task in.
 /// - Nothing else that the task has borrowed relies on its staying on this CPU.
 #[inline(always)]
 pub unsafe fn across_switch<K: Kernel>(switch: impl FnOnce()) {

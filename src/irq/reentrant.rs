@@ -48,8 +48,8 @@ unsafe impl<K: Kernel> GetThreadId for ByCpu<K> {
 /// ```
 ///
 /// A handler that the mask lets through must not lock it, and a task must not be switched out while it
-/// holds it: see [`Kernel`]'s contract. On a target without compare-and-swap it needs the feature
-/// `reentrant`.
+/// holds it or waits for it: see [`Kernel`]'s contract. On a target without compare-and-swap it needs
+/// the feature `reentrant`.
 pub struct ReentrantMutex<T: ?Sized, K: Kernel, L: RawMutex = Hybrid<K>> {
     raw: RawReentrantMutex<L, ByCpu<K>>,
     data: UnsafeCell<T>,

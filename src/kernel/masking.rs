@@ -119,13 +119,14 @@ impl Masking {
             );
         };
         compiler_fence(SeqCst);
-        if depth == 0 && nest.owed.load(Relaxed) != 0 {
-            // SAFETY: the last guard is going.
-            return unsafe { leave_and_enable(nest, self.restore, found) };
-        }
         nest.depth.store(depth, Relaxed);
         if depth == 0 {
+            // Only now, since a non-maskable handler can add to what is owed until the count is 0.
             compiler_fence(SeqCst);
+            if nest.owed.load(Relaxed) != 0 {
+                // SAFETY: the last guard has gone.
+                return unsafe { leave_and_enable(nest, self.restore, found) };
+            }
             // SAFETY: the kernel vouches for its masking, and that nobody else relies on it now.
             unsafe { (self.restore)(found) }
         }
@@ -194,10 +195,15 @@ impl Masking {
         let inherited = usize::from(self.depth() > 1);
         let ours = self.exchange(TaskState { depth: inherited, found: masked, ..TaskState::NONE });
         let _resume = OnDrop(|| {
-            self.exchange(ours);
+            let left = self.exchange(ours);
             // SAFETY: it is the state that this task's guards had set, and their threshold may be
             // higher than the last task's.
             unsafe { (self.restore)(masked) };
+            assert!(
+                left.owed == 0 && left.depth <= 1,
+                "localspin: the closure of irq::across_switch kept a guard, or released one that \
+                 turns preemption off; do that before or after the call"
+            );
         });
         switch();
     }
@@ -258,8 +264,11 @@ fn settle<T>(nest: &Nest, step: impl FnOnce() -> T) -> T {
 ///
 /// # Safety
 ///
-/// The CPU's last guard is going, and `restore(found)` is its duty.
+/// The CPU's last guard has just been counted out, and `restore(found)` is its duty.
 unsafe fn leave_and_enable(nest: &Nest, restore: unsafe fn(usize), found: usize) {
+    // Otherwise a non-maskable handler's own last guard could make the same calls.
+    nest.depth.store(1, Relaxed);
+    compiler_fence(SeqCst);
     let (owed, enable) = settle(nest, || {
         let debt = (nest.owed.load(Relaxed), nest.enable.get());
         nest.owed.store(0, Relaxed);

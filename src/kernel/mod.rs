@@ -60,7 +60,7 @@ use reporting::Diagnostics;
 ///    [`irq::mask`](crate::irq::mask), or lets no older guard be dropped meanwhile.
 /// 5. Three types let the CPU that is inside enter again: `irq::CriticalSection`,
 ///    `irq::EmbassyRawMutex` and `irq::ReentrantMutex`. So nothing unmasks or switches tasks inside
-///    one, and no handler that the mask lets through enters one.
+///    one or in the wait for one, and no handler that the mask lets through enters one.
 ///
 /// The other mutexes and the reader-writer locks rely on none of 2 to 5 for exclusion.
 ///
@@ -212,7 +212,8 @@ impl Preemption {
     ///
     /// `enable` runs after the lock is released, so it may reschedule. If the CPU holds a masking
     /// guard of the same kernel, the call is put off until the last such guard has gone. It can still
-    /// run where something other than a guard has masked, as in an interrupt handler.
+    /// run where something other than a guard has masked, as in an interrupt handler. A call that
+    /// was put off follows its task [across a switch](crate::irq::across_switch#preemption).
     #[must_use]
     pub const fn new(disable: unsafe fn(), enable: unsafe fn()) -> Self {
         Self { disable, enable }

@@ -115,6 +115,20 @@ fn a_switch_needs_no_lock_and_may_unwind() {
 }
 
 #[test]
+fn a_switch_that_would_lose_a_guard_or_a_hook_panics() {
+    let _watchdog = watchdog();
+    let pinning = irq::NoPreemptMutex::<(), Os>::new(());
+    let misuses: [&dyn Fn(); 2] =
+        [&|| drop(pinning.lock()), &|| std::mem::forget(irq::mask::<Os>())];
+    let _masked = irq::mask::<Os>();
+    for misuse in misuses {
+        // SAFETY: no lock changes hands, and nothing relies on the guard that is lost.
+        let message = panic_of(|| unsafe { irq::across_switch::<Os>(misuse) });
+        assert!(message.contains("the closure of irq::across_switch") && state() == (1, 7));
+    }
+}
+
+#[test]
 fn a_guard_that_changes_cpu_without_it_panics() {
     let _watchdog = watchdog();
     let masked = irq::mask::<Os>();
