@@ -1,15 +1,20 @@
 //! Values that are set once, with interrupts masked meanwhile.
 
-use super::mask;
-use super::owner::Owner;
+use super::{MaskGuard, mask};
 use crate::guard::OnDrop;
 use crate::kernel::Kernel;
 use crate::once;
+use crate::sync::AtomicUsize;
+use crate::sync::Ordering::Relaxed;
+use crate::wait::Waiter;
 use core::cell::Cell;
 use core::convert::Infallible;
 use core::fmt;
 use core::marker::PhantomData;
 use core::ops::{Deref, DerefMut};
+
+/// In `Once::initialiser`. A CPU is one more than its number there.
+const NOBODY: usize = 0;
 
 /// A value that is set once, and that interrupt handlers may use too.
 ///
@@ -35,8 +40,9 @@ use core::ops::{Deref, DerefMut};
 /// The caller is then the initialiser itself, or a handler that the mask lets through.
 pub struct Once<T, K> {
     value: once::Once<T, K>,
-    /// The CPU that is running the initialiser.
-    initialiser: Owner,
+    /// The CPU that may initialise. It is claimed before `value` is begun and given up after, so a
+    /// handler on that CPU can always tell. Relaxed: `value` does all the ordering.
+    initialiser: AtomicUsize,
     /// Invariant, since a subtype of `K` may number the CPUs in another way.
     kernel: PhantomData<fn(K) -> K>,
 }
@@ -45,14 +51,18 @@ impl<T, K> Once<T, K> {
     /// An empty `Once`.
     #[must_use]
     pub const fn new() -> Self {
-        Self { value: once::Once::new(), initialiser: Owner::new(), kernel: PhantomData }
+        Self {
+            value: once::Once::new(),
+            initialiser: AtomicUsize::new(NOBODY),
+            kernel: PhantomData,
+        }
     }
 
     /// A `Once` that already holds `value`.
     pub const fn initialized(value: T) -> Self {
         Self {
             value: once::Once::initialized(value),
-            initialiser: Owner::new(),
+            initialiser: AtomicUsize::new(NOBODY),
             kernel: PhantomData,
         }
     }
@@ -102,15 +112,14 @@ impl<T, K: Kernel> Once<T, K> {
 
     /// Sets the value, or gives `value` back if there is one already.
     pub fn set(&self, value: T) -> Result<(), T> {
-        let _masked = self.mask_outside_initialiser();
-        self.value.set(value)
+        self.as_initialiser(|| self.value.set(value))
     }
 
     /// Waits until someone has set the value. It leaves interrupts as they are, so that a handler
     /// on this CPU can be the one to set it.
     pub fn wait(&self) -> &T {
         self.get().unwrap_or_else(|| {
-            drop(self.mask_outside_initialiser());
+            self.refuse_initialiser(&mask());
             self.value.wait()
         })
     }
@@ -118,29 +127,41 @@ impl<T, K: Kernel> Once<T, K> {
     /// As [`get`](Self::get), but waits for an initialiser that is running.
     pub fn poll(&self) -> Option<&T> {
         self.get().or_else(|| {
-            drop(self.mask_outside_initialiser());
+            self.refuse_initialiser(&mask());
             self.value.poll()
         })
     }
 
     #[cold]
     fn initialise<E>(&self, make: impl FnOnce() -> Result<T, E>) -> Result<&T, E> {
-        let masked = self.mask_outside_initialiser();
-        self.value.try_call_once(|| {
-            self.initialiser.set(&masked);
-            let _disown = OnDrop(|| self.initialiser.clear());
-            make()
-        })
+        self.as_initialiser(|| self.value.try_call_once(make))
     }
 
-    fn mask_outside_initialiser(&self) -> super::MaskGuard<K> {
-        let masked = mask::<K>();
+    /// Runs `step` masked, once this CPU alone may initialise or there is a value.
+    fn as_initialiser<U>(&self, step: impl FnOnce() -> U) -> U {
+        let (masked, mut waiter) = (mask::<K>(), Waiter::<K>::new());
+        while !self.is_completed() {
+            let this_cpu = self.refuse_initialiser(&masked);
+            if self.initialiser.load(Relaxed) == NOBODY
+                && self.initialiser.compare_exchange(NOBODY, this_cpu, Relaxed, Relaxed).is_ok()
+            {
+                let _disown = OnDrop(|| self.initialiser.store(NOBODY, Relaxed));
+                return step();
+            }
+            let Ok(()) = waiter.poll(1);
+        }
+        step()
+    }
+
+    /// Panics if this CPU is the initialiser, and otherwise gives what would stand for it there.
+    fn refuse_initialiser(&self, _: &MaskGuard<K>) -> usize {
+        let this_cpu = K::cpu().saturating_add(1);
         assert!(
-            !self.initialiser.is_caller(&masked),
+            self.initialiser.load(Relaxed) != this_cpu,
             "localspin: an irq::Once was waited for on the CPU that is initialising it; use `get` \
              in its initialiser and in non-maskable handlers"
         );
-        masked
+        this_cpu
     }
 }
 

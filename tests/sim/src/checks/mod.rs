@@ -11,6 +11,7 @@ mod ledger;
 mod machine;
 mod masking;
 mod nesting;
+mod non_maskable;
 mod order;
 mod preemption;
 mod readers;
@@ -100,6 +101,7 @@ pub fn run(mut args: Arguments) -> Result<ExitCode, String> {
         barriers::run,
         order::run,
         masking::run,
+        non_maskable::run,
         nesting::run,
         preemption::run,
         blocking::run,
