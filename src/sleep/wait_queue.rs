@@ -55,7 +55,8 @@ impl<S: Park, W: Wait> WaitQueue<S, W> {
     /// Sleeps until `condition` returns `true`.
     ///
     /// It is called before each sleep and after each wake-up, and never again once it has returned
-    /// `true`. So it can take what it tests for. It may lock, sleep, and wake this queue.
+    /// `true`. So it can take what it tests for. It may lock, sleep, and wake this queue. But the
+    /// caller is usually in the queue meanwhile, so a condition that wakes it every time never sleeps.
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn wait_until(&self, mut condition: impl FnMut() -> bool) {

@@ -6,7 +6,8 @@
 //! they are there it writes the class after them. No other lock pays a byte or an instruction for it.
 //!
 //! A layer over `Checked` keeps those bytes first if it has no field of its own. One that has does so
-//! too, as the compiler puts the most aligned field first. If not, the lock merely has no class.
+//! too, as the compiler puts the most aligned field first. If not, the lock has no class, or does not
+//! compile if it starts with a pointer or with uninitialised bytes, which a constant cannot compare.
 
 use super::token::Tracked;
 use crate::diagnostics::Class;
@@ -93,10 +94,20 @@ const unsafe fn starts_with_origin<L, G>(lock: &ManuallyDrop<L>) -> bool {
     }
     let mut at = 0;
     // SAFETY: the byte is inside the lock, and the caller answers for the rest.
-    while at < MARK.len() && unsafe { (&raw const *lock).cast::<u8>().add(at).read() } == MARK[at] {
+    while at < MARK.len() && unsafe { put_checked_first_or_use_from_raw(lock, at) } == MARK[at] {
         at += 1;
     }
     at == MARK.len()
+}
+
+/// Reads one byte of a lock. If the compiler refuses, its error shows this name, which says what to do.
+///
+/// # Safety
+///
+/// As for [`starts_with_origin`], and `at` is inside the lock.
+const unsafe fn put_checked_first_or_use_from_raw<L>(lock: &ManuallyDrop<L>, at: usize) -> u8 {
+    // SAFETY: the caller's promise.
+    unsafe { (&raw const *lock).cast::<u8>().add(at).read() }
 }
 
 macro_rules! constructor {

@@ -17,7 +17,8 @@
 //!
 //! A server runs none of the user's code, and takes at most one node off before it gives the queue
 //! up. Only then does it wake that node's owner. So if it is stopped in a scheduler's hook, the
-//! other nodes are still in the queue, and whoever comes next serves them.
+//! other nodes are still in the queue, and whoever comes next serves them. Requests that were left
+//! with that server wait until then too.
 
 use crate::sync::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use crate::sync::{AtomicBool, AtomicPtr, AtomicU8};
