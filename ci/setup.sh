@@ -29,6 +29,12 @@ die() {
     exit 2
 }
 
+# alone COMMAND...: apt and rustup cannot run twice at once, and `ci/test` builds in the background.
+alone() {
+    command -v flock >/dev/null || { "$@"; return; }
+    mkdir -p "$SYSROOT_CACHE" && flock "$SYSROOT_CACHE/install-lock" "$@"
+}
+
 install_packages() {
     local package missing=() as_root=()
     command -v apt-get >/dev/null ||
@@ -40,8 +46,8 @@ install_packages() {
     ((EUID == 0)) || as_root=(sudo)
     say "installing with ${as_root[*]:+sudo }apt-get: ${missing[*]}"
     # One unreachable source fails the update, though the others may hold all we need.
-    "${as_root[@]}" apt-get update -qq >&2 || say "apt-get update failed; trying the package lists as they are"
-    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+    alone "${as_root[@]}" apt-get update -qq >&2 || say "apt-get update failed; trying the package lists as they are"
+    alone "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
         apt-get install -qq -y --no-install-recommends "${missing[@]}" >/dev/null ||
         die "could not install ${missing[*]}"
 }
@@ -70,7 +76,7 @@ need_targets() {
     ((${#missing[@]})) || return 0
     if [[ ! -e $SYSROOT_CACHE/rustup-failed ]] && command -v rustup >/dev/null; then
         say "installing with rustup: ${missing[*]}"
-        timeout 300 rustup target add "${missing[@]}" >/dev/null 2>&1 && return 0
+        alone timeout 300 rustup target add "${missing[@]}" >/dev/null 2>&1 && return 0
         say "rustup could not add them; using Debian's compiler and library source instead"
         mkdir -p "$SYSROOT_CACHE" && touch "$SYSROOT_CACHE/rustup-failed"
     fi
