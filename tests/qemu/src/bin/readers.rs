@@ -117,7 +117,9 @@ mod with_cas {
     fn handlers_read<L: RawMutex + Sync>(cpus: usize) -> Verdict<impl Display + use<L>> {
         const TICKS: u32 = 40;
         // Too long to store without a branch, which is where QEMU's threads take their interrupts.
-        let lock = SeqLock::<[u8; 767], L, K>::new([0; _]);
+        // That takes more on the 64-bit boards, and the micro:bit has no room for more.
+        const BYTES: usize = if usize::BITS == 64 { 3071 } else { 767 };
+        let lock = SeqLock::<[u8; BYTES], L, K>::new([0; _]);
         let [torn, interrupted] = <[Flag; 2]>::default();
         let (ticks, updates) = (Counts::default(), Counts::default());
         smp::run(cpus, |cpu| {
