@@ -29,7 +29,6 @@ cfg_if::cfg_if! {
         /// A wrapping counter with more values than there can be threads, no wider than a pointer.
         pub(crate) type Count = u32;
         pub(crate) type AtomicCount = atomic::AtomicU32;
-        words!(AtomicCount: Count);
     }
 }
 
@@ -78,8 +77,9 @@ macro_rules! words {
         }
     };
 }
-use words;
 
+#[cfg(not(target_pointer_width = "16"))]
+words!(AtomicCount: Count);
 words!(plain::Bit: bool, plain::Byte: u8, plain::Counter: Count);
 words!(AtomicBool: bool, AtomicU8: u8, AtomicU16: u16, AtomicUsize: usize);
 words!(@ [T] AtomicPtr<T>, *mut T, |value| value.addr());

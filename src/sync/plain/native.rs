@@ -14,13 +14,16 @@ pub(crate) type AtomicCount = <() as Choice>::U32;
 pub(crate) trait Choice {
     type Bool;
     type U8;
+    #[cfg(not(target_pointer_width = "16"))]
     type U32;
     type Usize;
 }
 
 #[allow(unused_imports, reason = "each target uses only one of the two")]
 mod choose {
-    use portable_atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicUsize};
+    #[cfg(not(target_pointer_width = "16"))]
+    use portable_atomic::AtomicU32;
+    use portable_atomic::{AtomicBool, AtomicU8, AtomicUsize};
 
     const _: () = {
         use core::sync::atomic::*;
@@ -28,6 +31,7 @@ mod choose {
         impl super::Choice for () {
             type Bool = AtomicBool;
             type U8 = AtomicU8;
+            #[cfg(not(target_pointer_width = "16"))]
             type U32 = AtomicU32;
             type Usize = AtomicUsize;
         }
