@@ -11,6 +11,8 @@ use crate::wait::{Limit, Waiter, patience};
 
 /// How many times a waiter tries before it claims the lock, and before it ignores another's claim.
 const TRIES: u32 = patience(1024);
+/// The most pauses between two tries.
+const MOST_PAUSES: u8 = 16;
 
 /// Ends the count when dropped: on getting the lock, at a deadline or in a panic.
 struct Withdraw<'a>(&'a Byte);
@@ -36,10 +38,11 @@ impl<W: Wait> Hybrid<W> {
         }
         let _withdraw = Withdraw(&self.overtakes);
         loop {
+            let overtakes = self.overtakes.load(Relaxed);
             // Each time, since another waiter may have left and withdrawn it.
             if tries == 0 {
                 self.overtakes.store(CLAIMED, Relaxed);
-            } else if self.overtakes.load(Relaxed) == 0 {
+            } else if overtakes == 0 {
                 self.overtakes.store(1, Relaxed);
             }
             if self.locked.test_and_take() {
@@ -49,7 +52,9 @@ impl<W: Wait> Hybrid<W> {
                 waiter.watch(self.locked.word(), true)?;
             } else {
                 tries -= 1;
-                waiter.delay(1)?;
+                // Each read costs the overtaker a transfer, so read less as it gets ahead.
+                let pauses = if overtakes < MOST_PAUSES { overtakes | 1 } else { MOST_PAUSES };
+                waiter.delay(u32::from(pauses))?;
             }
         }
     }
