@@ -10,9 +10,11 @@ use crate::locks::{CONSTANT, lock, mutex};
 use crate::scenarios::{Scenario, Suite};
 use crate::targets::Bound::{BestPeer, Fairness, Time};
 use crate::targets::Target;
+use crate::trial::{Outcome, OwnLine, Trial};
 use localspin::mutex::GenericMutex;
 use localspin::raw;
 use localspin::relax::{SpinThenBlock, SpinThenYield, StdScheduler};
+use std::sync::atomic::Ordering::Relaxed;
 
 pub const SUITE: Suite = Suite { scenarios, targets: TARGETS };
 
@@ -60,7 +62,7 @@ fn scenarios(cores: usize) -> Vec<Scenario> {
     let mut all = vec![
         Scenario::new("uncontended", 1, mutexes),
         Scenario::new("once", 1, onces).doing("completed `Once`"),
-        Scenario::new("empty", 2, mutexes),
+        Scenario::new("empty", 2, empty),
     ];
     all.extend(WORK.map(|(inside, outside)| {
         Scenario::new(format!("work-{inside}-{outside}"), 2, mutexes).working(inside, outside)
@@ -151,6 +153,23 @@ fn mutexes(all: &mut Entries) {
     #[cfg(feature = "every-lock")]
     for_each_lock!(listed, localspin::Spin);
     floors(all);
+}
+
+fn empty(all: &mut Entries) {
+    mutexes(all);
+    all.add(Control, "a_lock_each", a_lock_each);
+}
+
+/// The threads share nothing, so any lack of fairness is a difference in the speed of their cores.
+fn a_lock_each(trial: &Trial) -> Outcome {
+    trial.race(&|_, job| {
+        let own = OwnLine(spin::Mutex::new(0));
+        let own = std::hint::black_box(&own.0);
+        while !job.stop.load(Relaxed) {
+            *own.lock() += 1;
+        }
+        *own.lock()
+    })
 }
 
 #[rustfmt::skip]

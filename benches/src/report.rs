@@ -44,8 +44,11 @@ pub fn scenario(results: &Results) {
             Spread::of_ratios(&one.nanos, &base.nanos).to_string(),
         ];
         if !one.p99.is_empty() && !base.p99.is_empty() {
+            row.push(Spread::of(&one.fairness).to_string());
+        }
+        // A contender that never waits has no samples.
+        if one.longest != 0 && base.longest != 0 {
             row.extend([
-                Spread::of(&one.fairness).to_string(),
                 format!("{:.0}", Spread::of(&one.p99).median),
                 Spread::of_ratios(&one.p99, &base.p99).to_string(),
                 format!("{:.0}", one.longest as f64 / 1e3),
