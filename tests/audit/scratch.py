@@ -27,6 +27,9 @@ def copy(root, tree):
                 source, found = instrument(file, content.decode(), numbers)
                 content = source.encode()
                 sites += found
+            elif file.startswith("tests/loom/tests/") and b'#[path = "../../../src/' in content:
+                # It compiles a part of the library into itself.
+                content += b'\n#[path = "../../../src/probe.rs"]\nmod probe;\n'
             files[tree / file] = content
     files[tree / "src/lib.rs"] += b"\nmod probe;\n"
     files[tree / "src/probe.rs"] = PROBE.read_bytes()
