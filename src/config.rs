@@ -33,7 +33,7 @@ pub(crate) const CPUS: usize = match option_env!("LOCALSPIN_CPUS") {
 
 /// Whether the default lock leaves out its queue. A holder updates the queue by compare-and-swap,
 /// so it is also left out where that is emulated, perhaps by a critical section.
-pub(crate) const TWO_CPUS: bool =
+pub(crate) const NO_QUEUE: bool =
     CPUS <= 2 || MICROCONTROLLER && CPUS <= 4 || cfg!(not(target_has_atomic = "16"));
 
 const LINE_BYTES: usize = match () {

@@ -54,11 +54,15 @@
 #[cfg(any(feature = "std", test))]
 extern crate std;
 
-// `with_cas!` compiles the items in it only where there is compare-and-swap, real or emulated.
+// `with_cas!` compiles the items in it only where there is compare-and-swap, real or emulated, and
+// `without_cas!` only elsewhere.
 cfg_if::cfg_if! {
     if #[cfg(any(target_has_atomic = "ptr", feature = "cas"))] {
         macro_rules! with_cas {
             ($($item:tt)*) => { $($item)* };
+        }
+        macro_rules! without_cas {
+            ($($item:tt)*) => {};
         }
 
         mod aliases;
@@ -79,6 +83,9 @@ cfg_if::cfg_if! {
     } else {
         macro_rules! with_cas {
             ($($item:tt)*) => {};
+        }
+        macro_rules! without_cas {
+            ($($item:tt)*) => { $($item)* };
         }
     }
 }

@@ -6,28 +6,28 @@ use crate::sync::AtomicUsize;
 /// The size of a [`Share`], which is the same under every feature.
 const WORDS: usize = 23;
 
-cfg_if::cfg_if! {
-    if #[cfg(any(target_has_atomic = "ptr", feature = "cas"))] {
-        mod queue;
-        mod signals;
-        mod table;
+with_cas! {
+    mod queue;
+    mod signals;
+    mod table;
 
-        pub(crate) use queue::{AWAKE, Errand, Gate, Node, PARKED, Queue, Verdict};
-        pub(crate) use signals::{Broadcasts, Signals};
-        pub(crate) use table::{Share, Table};
+    pub(crate) use queue::{AWAKE, Errand, Gate, Node, PARKED, Queue, Verdict};
+    pub(crate) use signals::{Broadcasts, Signals};
+    pub(crate) use table::{Share, Table};
 
-        // A checker's atomics have sizes of their own.
-        const _: () =
-            assert!(cfg!(localspin_model) || size_of::<Share>() == size_of::<[AtomicUsize; WORDS]>());
-    } else {
-        /// Nobody sleeps in this image, but another may use the same table.
-        #[repr(C)]
-        pub(crate) struct Share([AtomicUsize; WORDS]);
+    // A checker's atomics have sizes of their own.
+    const _: () =
+        assert!(cfg!(localspin_model) || size_of::<Share>() == size_of::<[AtomicUsize; WORDS]>());
+}
 
-        impl Share {
-            pub(super) const fn new() -> Self {
-                Self([const { AtomicUsize::new(0) }; WORDS])
-            }
+without_cas! {
+    /// Nobody sleeps in this image, but another may use the same table.
+    #[repr(C)]
+    pub(crate) struct Share([AtomicUsize; WORDS]);
+
+    impl Share {
+        pub(super) const fn new() -> Self {
+            Self([const { AtomicUsize::new(0) }; WORDS])
         }
     }
 }

@@ -10,7 +10,7 @@ mod front;
 mod queue;
 mod small;
 
-use crate::config::TWO_CPUS;
+use crate::config::NO_QUEUE;
 use crate::raw::Abortable;
 use crate::raw::simple::flag::Flag;
 use crate::relax::{Spin, Wait};
@@ -106,7 +106,7 @@ impl<W: Wait> Hybrid<W> {
     pub(crate) fn lock_with<V: Wait>(&self) -> GuardSend {
         if !self.take_as_newcomer() {
             core::hint::cold_path();
-            if TWO_CPUS {
+            if NO_QUEUE {
                 let Ok(()) = self.acquire_without_queue(&mut Waiter::<V>::new());
             } else {
                 self.contend::<V>();
@@ -126,7 +126,7 @@ impl<W: Wait> Hybrid<W> {
             return false;
         }
         let waited_for =
-            if TWO_CPUS { self.overtakes.load(Relaxed) != 0 } else { self.queue.view().len != 0 };
+            if NO_QUEUE { self.overtakes.load(Relaxed) != 0 } else { self.queue.view().len != 0 };
         if waited_for {
             core::hint::cold_path();
             let overtakes = self.overtakes.load(Relaxed);
@@ -147,7 +147,7 @@ impl<W: Wait> Hybrid<W> {
 
     #[inline]
     fn acquire<L: Limit>(&self, mut waiter: Waiter<W, L>) -> Result<(), L::Error> {
-        if TWO_CPUS {
+        if NO_QUEUE {
             self.acquire_without_queue(&mut waiter)
         } else {
             self.acquire_in_queue(&mut waiter)
