@@ -113,6 +113,46 @@ macro_rules! for_each_rwlock {
     };
 }
 
+/// As `for_each_lock`, for the writers' side of every raw reader-writer lock.
+#[allow(unused_macros)]
+macro_rules! for_each_write_lock {
+    ($each:ident, $w:ty) => {
+        struct Writers<L>(L);
+
+        const _: () = {
+            use localspin::raw::lock_api::{RawMutex, RawRwLock};
+
+            // SAFETY: writers exclude one another.
+            unsafe impl<L: RawRwLock> RawMutex for Writers<L> {
+                const INIT: Self = Self(L::INIT);
+
+                type Guard = L::ExclusiveGuard;
+
+                fn lock(&self) -> Self::Guard {
+                    self.0.lock_exclusive()
+                }
+
+                fn try_lock(&self) -> Option<Self::Guard> {
+                    self.0.try_lock_exclusive()
+                }
+
+                unsafe fn unlock(&self, guard: Self::Guard) {
+                    // SAFETY: the caller's promise.
+                    unsafe { self.0.unlock_exclusive(guard) }
+                }
+
+                fn is_locked(&self) -> bool {
+                    self.0.is_locked()
+                }
+            }
+        };
+
+        $each!(readers_first, Writers<localspin::raw::ReadersFirst<$w>>, unordered, unwinds);
+        $each!(phase_fair, Writers<localspin::raw::PhaseFair<$w>>, fifo, aborts);
+        $each!(sharded, Writers<localspin::raw::Sharded<2, $w>>, fifo, aborts);
+    };
+}
+
 /// Calls `$each!(name, Type)` for every two-party lock around a `$t`, with the wait strategy `$w`.
 #[allow(unused_macros)]
 macro_rules! for_each_two_party {

@@ -74,3 +74,7 @@ mod without_timeouts {
 mod with_timeouts {
     for_each_abortable!(recovers, K);
 }
+
+mod writers {
+    for_each_write_lock!(recovers, K);
+}

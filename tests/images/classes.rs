@@ -18,5 +18,5 @@ fn points_to_the_pool(name: &str) -> bool {
 /// Whether the lock points to its waiters' stacks, which no other process can reach.
 #[allow(dead_code)]
 fn points_to_stacks(name: &str) -> bool {
-    ["k42", "k42_swap"].contains(&name)
+    ["k42", "k42_swap", "sharded"].contains(&name)
 }

@@ -12,6 +12,7 @@ mod layout;
 mod own_nodes;
 mod owned_tables;
 mod sequences;
+mod slow_hook;
 
 use common::{Eager, Host};
 

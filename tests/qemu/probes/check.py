@@ -23,7 +23,7 @@ PAUSERS = "tas backoff ticket hybrid"
 DIRECT = "tas ttas backoff ticket anderson qspin hybrid"
 IN_RAM = "spin_mutex ticket_mutex read write upgrade"
 NO_SECTION = "hybrid tas ttas backoff ticket"
-EARLY = "dissemination tournament tournament_broadcast tree tree_broadcast"
+EARLY = "dissemination tournament tournament_broadcast tree tree_broadcast once"
 
 
 def call_free_paths(program, function):
@@ -152,7 +152,7 @@ def main(target, directory):
         verify("sleeps in wfe", holds("wfe"), "acquire", SLEEPERS.split(), "inline_wait")
         verify("backs off with yield", holds("yield"), "acquire", PAUSERS.split(), "unarmed_sleep")
         verify("arms the monitor before each wfe", arms_monitor, "acquire", locks, "unarmed_sleep")
-        claim = "load-and-store barriers that wait with Loop make no exclusive access"
+        claim = "Once::wait, and load-and-store barriers that wait with Loop, make no exclusive access"
         verify(claim, lacks("lda?x[rp]|stl?x[rp]|wfe"), "early", EARLY.split(), "sleeping_tree")
     else:
         verify(f"waits with {isa.pause.split('|')[0]}", holds(isa.pause), "acquire", locks, "relaxed_acquire")

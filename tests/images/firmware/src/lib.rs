@@ -130,6 +130,7 @@ pub fn case() -> Option<(&'static str, &'static str, fn())> {
         };
     }
     for_each_lock!(default, Board<false>);
+    for_each_write_lock!(default, Board<false>);
     None
 }
 

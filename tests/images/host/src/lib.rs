@@ -104,6 +104,7 @@ fn listed<const SHARED: bool>() -> Vec<Lock> {
         };
     }
     for_each_lock!(add, Host<SHARED>);
+    for_each_write_lock!(add, Host<SHARED>);
     locks
 }
 

@@ -13,6 +13,9 @@ const FIQ: usize = 1 << 6;
 
 global_asm!(".global _start", "_start:", "ldr sp, =0x40400000", "b {main}", main = sym main);
 
+// Its cores have coherent caches, so a slot gets a cache line to itself.
+const _: () = assert!(align_of::<localspin::raw::Anderson<2>>() == 64);
+
 struct Os;
 
 // SAFETY: the one CPU starts in supervisor mode, and nothing raises an interrupt.

@@ -66,7 +66,7 @@ pub fn run(checks: &mut Checks) {
     for kind in locks::blocking().into_iter().filter(|kind| kind.name != NEVER_BLOCKS) {
         checks.check(&format!("{claim}: {}", kind.name), || lock_wakes(kind, seeds));
     }
-    checks.control(&format!("{claim}: a lock whose park has no permit"), "nobody is left", || {
+    checks.control(&format!("{claim}: a lock whose park has no token"), "nobody is left", || {
         lock_wakes(Kind::of::<Ticket<Lossy>>(""), seeds)
     });
     for kind in barriers::blocking() {

@@ -5,14 +5,16 @@ use super::inject::at_each_step;
 use super::{Checks, Verdict, jittery};
 use crate::kernel::{Blocking, Sim};
 use crate::locks::Masked;
-use localspin::raw::PhaseFair;
-use localspin::relax::SpinThenBlock;
+use localspin::raw::{PhaseFair, ReadersFirst};
+use localspin::relax::{SpinThenBlock, Wait};
 use localspin::rwlock::GenericRwLock;
 use localspin_model::{Placed, Program, cpu};
 use lock_api::{RawRwLockDowngrade, RawRwLockUpgrade};
 use std::cell::Cell;
 
 const CPUS: usize = 4;
+
+type Recursive<W> = GenericRwLock<ReadersFirst<W>, ()>;
 
 /// Who is inside, kept outside the simulated memory.
 #[derive(Default)]
@@ -89,6 +91,29 @@ fn shares<L: RawRwLockUpgrade + RawRwLockDowngrade>(injected: Injected, seeds: u
     })
 }
 
+/// CPU 0 reads, and reads `again` inside that, while the others read, write and upgrade.
+fn reads_again<W: Wait>(again: fn(&Recursive<W>, &Room), seeds: u64) -> Verdict {
+    at_each_step(seeds, |seed, injection| {
+        let (lock, room) = (Placed::new(Recursive::<W>::new(())), Room::default());
+        let nested = || {
+            let _outer = lock.read();
+            room.read();
+            again(&lock, &room);
+        };
+        let main = |me| if me == 0 { injection.during(0, nested) } else { visit(&lock, &room) };
+        let handler = |_| {
+            injection.take();
+            cpu::work(20_000);
+        };
+        Program { handler: &handler, ..Program::new(&main) }.run(jittery(CPUS, seed))
+    })
+}
+
+fn read_recursive<W: Wait>(lock: &Recursive<W>, room: &Room) {
+    let _inner = lock.read_recursive();
+    room.read();
+}
+
 pub fn run(checks: &mut Checks) {
     let seeds = checks.seeds(20);
     let mut check = |claim: &str, name: &str, shares: fn(Injected, u64) -> Verdict, injected| {
@@ -109,10 +134,17 @@ pub fn run(checks: &mut Checks) {
         };
     }
     for_each_rwlock!(blocking, Blocking);
-    checks.control(&format!("{woken}: a park with no permit"), "nobody is left", || {
+    checks.control(&format!("{woken}: a park with no token"), "nobody is left", || {
         shares::<PhaseFair<SpinThenBlock<NoPermit, Sim>>>(Injected::Preemption, 400)
     });
     checks.control(&format!("{masked}: without the layer"), "hang", || {
         shares::<PhaseFair<Sim>>(Injected::Visit, seeds)
+    });
+
+    let claim = "a recursive read passes an upgrader";
+    checks.check(claim, || reads_again::<Sim>(read_recursive, seeds));
+    checks.check(&format!("{claim}: blocking"), || reads_again::<Blocking>(read_recursive, seeds));
+    checks.control(&format!("{claim}: a plain read"), "hang", || {
+        reads_again::<Sim>(|lock, _| drop(lock.read()), seeds)
     });
 }

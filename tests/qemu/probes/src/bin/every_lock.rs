@@ -65,6 +65,8 @@ extern "C" fn _start() {
         control sleeping_tree: Tree<8>
     );
 
+    probe!(early once(once: &localspin::Once<u32>) -> u32 { *once.wait() });
+
     probe!(cycle preferred(handle: &mut biased::Preferred<'_, (), NeverRun>) { drop(handle.lock()) });
     probe!(control fenced_preferred(handle: &mut biased::Preferred<'_, ()>) { drop(handle.lock()) });
 
