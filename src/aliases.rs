@@ -41,6 +41,9 @@ pub use rwlock::{MappedRwLockReadGuard, MappedRwLockWriteGuard, RwLockReadGuard}
 /// preempted or interrupted is passed over after a short delay. [`raw::Hybrid`](crate::raw::Hybrid)
 /// gives the bounds.
 ///
+/// On a microcontroller it has [no queue](crate::raw::Hybrid#without-the-queue), to save flash. Waiters
+/// then have no order, and overtaking is bounded only while at most two callers run at a time.
+///
 /// The lock adds 4 bytes to the value, aligned to 4. Locking it twice on one thread deadlocks, which
 /// [`diagnostics`](crate::diagnostics) can report. The `use_ticket_mutex` feature makes it a ticket lock.
 pub type Mutex<T> = mutex::GenericMutex<mutex::DefaultLock, T, Spin>;

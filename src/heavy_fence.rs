@@ -5,8 +5,8 @@ use crate::sync::{compiler_fence, fence};
 
 /// A fence that one thread runs on behalf of another, which then needs none of its own.
 ///
-/// In a kernel it is a cross-CPU call. A CPU that waits for a lock with interrupts masked must still
-/// answer it, from [`Kernel::POLL`](crate::kernel::Kernel::POLL).
+/// In a kernel it interrupts the other CPUs, and waits until each has answered. A CPU that waits for a
+/// lock with interrupts masked must still answer, from [`Kernel::POLL`](crate::kernel::Kernel::POLL).
 ///
 /// ```
 /// use core::sync::atomic::{Ordering::SeqCst, fence};

@@ -79,10 +79,10 @@ pub unsafe trait Kernel {
     /// for the answer, as in a TLB shootdown, the two deadlock unless this hook answers.
     ///
     /// The hook runs in the middle of a wait, whatever is masked and whatever locks the waiter holds.
-    /// So it follows the rule for non-maskable handlers: on a lock that other code takes too, it uses
-    /// only `try_lock`. An [owner check](crate::irq::OwnerChecked) turns a breach into a panic, and
-    /// `irq::EmbassyRawMutex` panics if the hook enters one that its CPU is inside. It may enter an
-    /// `irq::CriticalSection`, and so may use atomics that are emulated with one.
+    /// So it does not wait for a lock that other code takes too, but only tries it. An
+    /// [owner check](crate::irq::OwnerChecked) turns a breach into a panic, and `irq::EmbassyRawMutex`
+    /// panics if the hook enters one that its CPU is inside. Unlike a non-maskable handler, it may
+    /// enter an `irq::CriticalSection`, and so may use atomics that are emulated with one.
     const POLL: Option<fn()> = None;
 
     /// How to mask interrupts, for [`irq::Masked`](crate::irq::Masked) and the rest of its module.
@@ -102,8 +102,8 @@ pub unsafe trait Kernel {
     /// The calling CPU's number, counted from 0.
     ///
     /// Masking panics unless it is below `LOCALSPIN_CPUS`, a setting in the build's environment
-    /// that is 256 by default, or 4 on a microcontroller. With [`TABLES`](Self::TABLES), it must
-    /// be below their number instead.
+    /// that is 256 by default, or 4 on a microcontroller or a bare 32-bit Arm. With
+    /// [`TABLES`](Self::TABLES), it must be below their number instead.
     ///
     /// If tasks migrate, the compiler must not reuse an earlier answer: do not read the number with
     /// `pure` assembly, or from a thread-local.

@@ -20,8 +20,8 @@
 //! A waiter in a queue lock spins on a small record of its own, called a node. Locks whose pages
 //! mention the pool take their nodes from one static array, with four for each CPU. A program that
 //! uses none of them does not link it. It has room for 256 CPUs (64 KiB of zeroed memory), or for 4 on
-//! a microcontroller (512 bytes). To change that, set `LOCALSPIN_CPUS` when building, for example
-//! under `[env]` in `.cargo/config.toml`.
+//! a microcontroller (512 bytes) or a bare Cortex-A or Cortex-R of 32 bits (1 KiB). To change that, set
+//! `LOCALSPIN_CPUS` when building, for example under `[env]` in `.cargo/config.toml`.
 //!
 //! A waiter that finds the pool empty waits outside the queue, until a node or the lock is free.
 //! It loses its place in the order and nothing else.

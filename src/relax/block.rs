@@ -27,7 +27,7 @@ use core::panic::Location;
 /// Each linked copy of this crate has its own default table, so a release in one does not find a
 /// sleeper in the other. Give both a `W` with the same [`TABLES`](crate::kernel::Kernel::TABLES).
 /// Without that the lock still works, slowly, if `P` has a [timed park](Park::PARK_TIMEOUT): a
-/// sleeper looks at its word again after 16 ms, and then at doubling intervals of up to a second.
+/// sleeper reads its word again after 16 ms, and then at doubling intervals of up to a second.
 /// **With neither, the sleeper hangs**, and nothing can detect it.
 ///
 /// ```

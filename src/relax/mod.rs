@@ -46,7 +46,7 @@ impl RelaxStrategy for Spin {
     }
 }
 
-/// Gives the rest of the time slice to the operating system at every look.
+/// Gives the rest of the time slice to the operating system each time that it reads a busy lock.
 ///
 /// ```
 /// let lock = localspin::mutex::GenericMutex::<localspin::raw::Mcs<localspin::Yield>, _>::new(1);
@@ -64,7 +64,7 @@ impl RelaxStrategy for Yield {
     }
 }
 
-/// Looks again at once, with no hint to the CPU except while a lock backs off.
+/// Reads the lock again at once, with no hint to the CPU except while a lock backs off.
 ///
 /// ```
 /// let lock = localspin::mutex::GenericMutex::<localspin::raw::Ttas<localspin::relax::Loop>, _>::new(1);

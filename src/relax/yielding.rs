@@ -10,7 +10,7 @@ use core::panic::Location;
 /// Li, Manasse and Owicki, SOSP 1991).
 pub(super) const SPINS: u32 = patience(64);
 
-/// Spins for 64 pauses, then yields to the scheduler `S` between looks.
+/// Spins for 64 pauses, then yields to the scheduler `S` between reads of the lock.
 ///
 /// `W` does the spinning. Name a [`Kernel`](crate::kernel::Kernel) there to keep its hook and CPU
 /// numbers. Not for interrupt handlers or [`Masked`](crate::irq::Masked) locks, which must keep

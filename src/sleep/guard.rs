@@ -8,8 +8,8 @@ use core::ops::DerefMut;
 /// A guard that a [`Condvar`](super::Condvar) can release while its task sleeps.
 ///
 /// The guard of each of this crate's mutexes is one, and so are `lock_api`'s. Mapped guards are not,
-/// since the part that they point to may be gone after the wait. Implement it for a wrapper of your
-/// own by forwarding:
+/// since the part that they point to may be gone after the wait. Nor is a `ReentrantMutex`'s, whose CPU
+/// may have others. Implement it for a wrapper of your own by forwarding:
 ///
 /// ```
 /// use core::ops::{Deref, DerefMut};

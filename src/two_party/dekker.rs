@@ -7,7 +7,7 @@ two_party_lock! {
     /// A value behind Dekker's lock (in Dijkstra, "Cooperating Sequential Processes", 1965).
     ///
     /// - **Fairness:** nobody starves, but a waiter that has stood back can be overtaken until it
-    ///   next looks.
+    ///   next reads the lock.
     /// - **Size:** 3 bytes, and 4 words for handing out the sides.
     /// - **Spins on:** the other side's flag and the turn.
     /// - **Atomics:** loads, stores, and one fence for each uncontended acquisition.
