@@ -66,6 +66,7 @@ impl<W: Wait> Ticket<W> {
                     let Ok(()) = if ahead == 1 {
                         waiter.watch(&self.now_serving, serving)
                     } else {
+                        #[allow(clippy::useless_conversion, reason = "it is one only on 16 bits")]
                         let places = u16::try_from(ahead).unwrap_or(u16::MAX);
                         waiter.back_off(
                             &self.now_serving,
