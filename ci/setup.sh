@@ -69,6 +69,8 @@ debian_sysroot() {
 
 need_targets() {
     local target missing=()
+    # A target that is being installed would look complete.
+    alone true
     for target; do
         has_target "$target" || missing+=("$target")
     done
@@ -109,20 +111,29 @@ provide_linker() {
     ln -sf "$linker" "$BARE_SYSROOT/$bin/rust-lld"
 }
 
+# A target that is only linted needs no optimising, which takes much of the time.
 build_core() {
-    local target work missing=()
+    local target linked=() linted=()
     for target; do
-        [[ -d $BARE_SYSROOT/lib/rustlib/$target ]] || missing+=("$target")
+        [[ ! -d $BARE_SYSROOT/lib/rustlib/$target ]] || continue
+        if [[ " ${LINTED_TARGETS[*]-} " == *" $target "* ]]; then linted+=("$target"); else linked+=("$target"); fi
     done
+    compile_core 3 "${linked[@]}"
+    compile_core 0 "${linted[@]}"
+}
+
+# compile_core OPT_LEVEL TARGET...
+compile_core() {
+    local target work missing=("${@:2}")
     ((${#missing[@]})) || return 0
-    say "building core and alloc into $BARE_SYSROOT (once, about a minute each) for: ${missing[*]}"
+    say "building core and alloc into $BARE_SYSROOT (once, up to a minute each) for: ${missing[*]}"
     work=$BARE_SYSROOT/work
     mkdir -p "$work/src"
     printf '[package]\nname = "empty"\nedition = "2021"\n[workspace]\n' >"$work/Cargo.toml"
     echo '#![no_std]' >"$work/src/lib.rs"
     # The bitcode is for link-time optimisation.
     (cd "$work" && env -u CARGO_ENCODED_RUSTFLAGS RUSTC="$DEBIAN_RUSTC" RUSTC_BOOTSTRAP=1 RUSTFLAGS=-Cembed-bitcode=yes \
-        "$DEBIAN_CARGO" build --quiet --release --target-dir target \
+        "$DEBIAN_CARGO" build --quiet --release --config "profile.release.opt-level=$1" --target-dir target \
         -Zbuild-std=core,alloc -Zbuild-std-features=compiler-builtins-mem "${missing[@]/#/--target=}") ||
         die "could not build core"
     for target in "${missing[@]}"; do

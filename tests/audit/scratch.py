@@ -47,6 +47,7 @@ def copy(root, tree):
 def build(tree, target, binaries):
     """Builds the named test binaries, or all of them, and gives their models. `None` if that fails."""
     command = ["cargo", "test", "--no-run", "--package=localspin-loom", f"--target-dir={target}"]
+    command += ["--config=profile.test.package.loom.opt-level=2"]
     command += [f"--test={name}" for name in binaries] + ["--message-format=json"]
     cargo = subprocess.run(command, cwd=tree, stdout=subprocess.PIPE, text=True, check=False)
     models = []
