@@ -78,6 +78,7 @@ fn hook_enters(cpus: usize) -> Verdict<impl Display> {
     let (occupant, overlap) = (Count::new(), Flag::new());
     let (hooks, busy) = (Counts::default(), <[Flag; 2]>::default());
     let done = <[Flag; 2]>::default();
+    let entries = || hooks.iter().map(Count::get).sum::<u32>();
     smp::run(cpus, |cpu| {
         let inside = |meanwhile: &dyn Fn()| {
             let before = occupant.get();
@@ -101,13 +102,15 @@ fn hook_enters(cpus: usize) -> Verdict<impl Display> {
             });
         };
         interrupt::with_handler(Source::Wait, &hook, || {
-            (0..TURNS).for_each(|_| with_polling(|| inside(&await_the_other)));
+            // One hook may be overtaken hundreds of times, so go on until enough have run.
+            let turns = (0..TURNS * 1024).take_while(|&turn| turn < TURNS || entries() < TURNS);
+            turns.for_each(|_| with_polling(|| inside(&await_the_other)));
         });
         done[cpu].raise();
     });
-    let hooks: u32 = hooks.iter().map(Count::get).sum();
+    let hooks = entries();
     require(!overlap.is_raised(), "two CPUs were inside at once")?;
-    require(hooks > 0, "the hooks did not run")?;
+    require(hooks >= TURNS, "the hooks did not run")?;
     Ok(fmt::from_fn(move |f| write!(f, "{hooks} entries from hooks")))
 }
 
