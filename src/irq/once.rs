@@ -41,7 +41,8 @@ const NOBODY: usize = 0;
 pub struct Once<T, K> {
     value: once::Once<T, K>,
     /// The CPU that may initialise. It is claimed before `value` is begun and given up after, so a
-    /// handler on that CPU can always tell. Relaxed: `value` does all the ordering.
+    /// handler on that CPU can always tell. Relaxed: `value` does all the ordering. It is not an
+    /// `Owner`, whose atomic has no compare-and-swap where that is emulated.
     initialiser: AtomicUsize,
     /// Invariant, since a subtype of `K` may number the CPUs in another way.
     kernel: PhantomData<fn(K) -> K>,
