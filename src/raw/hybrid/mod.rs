@@ -16,7 +16,7 @@ use crate::raw::simple::flag::Flag;
 use crate::relax::{Spin, Wait};
 use crate::sync::Ordering::Relaxed;
 use crate::sync::plain::Byte;
-use crate::wait::{Limit, Waiter, patience};
+use crate::wait::{Waiter, patience};
 use core::panic::Location;
 use lock_api::{GuardSend, RawMutex};
 use queue::Queue;
@@ -85,13 +85,14 @@ const PATIENCE: u32 = 12 * 1024;
 ///
 /// The queue is left out on a microcontroller unless [`LOCALSPIN_CPUS`](crate::raw#queue-nodes) is
 /// above 4, on any target where that is at most 2, and wherever compare-and-swap is emulated. The
-/// lock is then test-and-test-and-set, and a waiter claims it after 255 overtakes or 1,024 tries,
-/// whichever comes first. That bound holds as long as no more than two callers run at a time. A
-/// stopped waiter delays one later caller by at most 1,024 pauses. So, rarely, does one that gives
-/// up just as it is overtaken.
+/// lock is then test-and-set. A waiter says that it waits, and a caller that sees this lets it go
+/// first, so two CPUs take turns: a running waiter is overtaken at most twice once it has said so.
+/// That holds as long as no more than two callers run at a time. A stopped waiter delays one later
+/// caller by at most 1,024 pauses. With `LOCALSPIN_CPUS=1` there are no turns, only the test-and-set.
 ///
-/// This form is small and wholly inlined, so a function in RAM never calls into flash to use it. Its
-/// holder enters no critical section, even where atomics are emulated with one.
+/// This form is wholly inlined, so a function in RAM never calls into flash to use it. Its holder
+/// enters no critical section, even where atomics are emulated with one. It is made for size: on a
+/// big processor it hands over more often than the queued form, and is slower.
 #[repr(C, align(4))]
 pub struct Hybrid<W = Spin> {
     locked: Flag<W>,
@@ -104,13 +105,11 @@ impl<W: Wait> Hybrid<W> {
     /// `lock`, waiting with the strategy `V`.
     #[inline(always)]
     pub(crate) fn lock_with<V: Wait>(&self) -> GuardSend {
-        if !self.take_as_newcomer() {
+        if NO_QUEUE {
+            let Ok(()) = small::acquire(&self.locked, &self.overtakes, Waiter::<V>::new());
+        } else if !self.take_as_newcomer() {
             core::hint::cold_path();
-            if NO_QUEUE {
-                let Ok(()) = self.acquire_without_queue(&mut Waiter::<V>::new());
-            } else {
-                self.contend::<V>();
-            }
+            self.contend::<V>();
         }
         GuardSend::new()
     }
@@ -125,9 +124,7 @@ impl<W: Wait> Hybrid<W> {
         if !self.locked.take() {
             return false;
         }
-        let waited_for =
-            if NO_QUEUE { self.overtakes.load(Relaxed) != 0 } else { self.queue.view().len != 0 };
-        if waited_for {
+        if self.queue.view().len != 0 {
             core::hint::cold_path();
             let overtakes = self.overtakes.load(Relaxed);
             if overtakes == CLAIMED {
@@ -143,15 +140,6 @@ impl<W: Wait> Hybrid<W> {
     #[inline(never)]
     fn contend<V: Wait>(&self) {
         let Ok(()) = self.acquire_in_queue(&mut Waiter::<V>::new());
-    }
-
-    #[inline]
-    fn acquire<L: Limit>(&self, mut waiter: Waiter<W, L>) -> Result<(), L::Error> {
-        if NO_QUEUE {
-            self.acquire_without_queue(&mut waiter)
-        } else {
-            self.acquire_in_queue(&mut waiter)
-        }
     }
 }
 
@@ -192,11 +180,15 @@ unsafe impl<W: Wait> RawMutex for Hybrid<W> {
 // `take_unless` then releases the lock. A waiter's place is given up when it is dropped.
 unsafe impl<W: Wait> Abortable for Hybrid<W> {
     fn lock_unless(&self, give_up: impl FnMut() -> bool) -> Option<GuardSend> {
-        let taken = self.locked.take_unless(give_up, |waiter| {
+        let taken = self.locked.take_unless(give_up, |mut waiter| {
+            if NO_QUEUE {
+                return small::acquire(&self.locked, &self.overtakes, waiter).is_ok()
+                    || self.locked.test_and_take();
+            }
             // The limit may be too short to outwait the claim of a stopped waiter. So a free lock is
             // taken all the same, and a new count spares the next callers that wait.
             self.take_as_newcomer()
-                || self.acquire(waiter).is_ok()
+                || self.acquire_in_queue(&mut waiter).is_ok()
                 || self.locked.test_and_take().then(|| self.overtakes.store(0, Relaxed)).is_some()
         });
         taken.then(GuardSend::new)

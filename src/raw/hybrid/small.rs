@@ -1,20 +1,24 @@
-//! Contention, where the lock has no queue: test-and-test-and-set, with the same count of overtakes.
+//! The lock where it has no queue: test-and-set, and a byte that says that someone is waiting.
 //!
-//! A waiter shows itself by starting that count at 1. All this uses only loads, stores and the one
-//! test-and-set, and is inlined.
+//! ```text
+//!  caller --> lets a waiter go first --> tries, and raises `wanted` each time it fails --> holds
+//! ```
+//!
+//! Exclusion rests on `locked` alone, so `wanted` is relaxed, and any value in it is safe. Every call
+//! of `lock` gets a copy of this code, so that a function in RAM can use it. `ci/footprint` has the
+//! cost of each line.
 
-use super::{CLAIMED, Hybrid};
+use crate::config::CPUS;
+use crate::raw::simple::flag::Flag;
 use crate::relax::Wait;
 use crate::sync::Ordering::Relaxed;
 use crate::sync::plain::Byte;
 use crate::wait::{Limit, Waiter, patience};
 
-/// How many times a waiter tries before it claims the lock, and before it ignores another's claim.
-const TRIES: u32 = patience(1024);
-/// The most pauses between two tries.
-const MOST_PAUSES: u8 = 16;
+/// For how many pauses a caller lets a waiter go first, before it takes that waiter to be stopped.
+const COURTESY: u32 = patience(1024);
 
-/// Ends the count when dropped: on getting the lock, at a deadline or in a panic.
+/// Lowers `wanted` when dropped: on getting the lock, at a deadline or in a panic.
 struct Withdraw<'a>(&'a Byte);
 
 impl Drop for Withdraw<'_> {
@@ -24,38 +28,35 @@ impl Drop for Withdraw<'_> {
     }
 }
 
-impl<W: Wait> Hybrid<W> {
-    #[inline(always)]
-    pub(super) fn acquire_without_queue<V: Wait, L: Limit>(
-        &self,
-        waiter: &mut Waiter<V, L>,
-    ) -> Result<(), L::Error> {
-        let mut tries = TRIES;
-        // A claimant goes first, unless it is stopped.
-        while tries != 0 && self.overtakes.load(Relaxed) == CLAIMED {
-            tries -= 1;
-            waiter.delay(1)?;
+/// Sets `locked`, unless the waiter's limit expires first.
+#[inline(always)]
+pub(super) fn acquire<W: Wait, V: Wait, L: Limit>(
+    locked: &Flag<W>,
+    wanted: &Byte,
+    mut waiter: Waiter<V, L>,
+) -> Result<(), L::Error> {
+    // With one CPU there is nobody to be fair to.
+    if CPUS == 1 {
+        while !locked.take() {
+            waiter.watch(locked.word(), true)?;
         }
-        let _withdraw = Withdraw(&self.overtakes);
-        loop {
-            let overtakes = self.overtakes.load(Relaxed);
-            // Each time, since another waiter may have left and withdrawn it.
-            if tries == 0 {
-                self.overtakes.store(CLAIMED, Relaxed);
-            } else if overtakes == 0 {
-                self.overtakes.store(1, Relaxed);
-            }
-            if self.locked.test_and_take() {
-                return Ok(());
-            }
-            if tries == 0 {
-                waiter.watch(self.locked.word(), true)?;
-            } else {
-                tries -= 1;
-                // Each read costs the overtaker a transfer, so read less as it gets ahead.
-                let pauses = if overtakes < MOST_PAUSES { overtakes | 1 } else { MOST_PAUSES };
-                waiter.delay(u32::from(pauses))?;
-            }
-        }
+        return Ok(());
     }
+    // This path leaves `wanted` alone. So between two turns of one CPU the other lowers it only once.
+    if wanted.load(Relaxed) == 0 && locked.take() {
+        return Ok(());
+    }
+    core::hint::cold_path();
+    let _withdraw = Withdraw(wanted);
+    let mut courtesy = COURTESY;
+    while courtesy != 0 && wanted.load(Relaxed) != 0 {
+        courtesy -= 1;
+        waiter.delay(1)?;
+    }
+    while !locked.test_and_take() {
+        // Each time, since another waiter may have lowered it.
+        wanted.store(1, Relaxed);
+        waiter.watch(locked.word(), true)?;
+    }
+    Ok(())
 }
