@@ -2,7 +2,7 @@
 //! wired as non-maskable ignores the attempt to set F.
 //!
 //! The functions are `inline`, so they are assembled only where used. On the M profile, which has no
-//! CPSR, that is a compile error.
+//! CPSR, the `msr` is a compile error. `mrs` and `cpsid` would assemble there, to mean something else.
 
 use core::arch::asm;
 
@@ -12,8 +12,19 @@ const FIQ_MASKED: usize = 1 << 6;
 #[inline]
 pub(crate) unsafe fn mask() -> usize {
     let cpsr;
-    // SAFETY: the caller is privileged, and only the two mask bits change.
-    unsafe { asm!("mrs {}, CPSR", "cpsid if", out(reg) cpsr, options(nostack, preserves_flags)) };
+    // SAFETY: the caller is privileged, and only the two mask bits change. A handler that runs in
+    // between returns with the mode and the masks as they were read.
+    unsafe {
+        asm!(
+            "mrs {cpsr}, CPSR",
+            "orr {masked}, {cpsr}, #{both}",
+            "msr CPSR_c, {masked}",
+            cpsr = out(reg) cpsr,
+            masked = out(reg) _,
+            both = const IRQ_MASKED | FIQ_MASKED,
+            options(nostack, preserves_flags),
+        );
+    }
     cpsr
 }
 

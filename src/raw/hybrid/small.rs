@@ -5,8 +5,8 @@
 //! ```
 //!
 //! Exclusion rests on `locked` alone, so `wanted` is relaxed, and any value in it is safe. Every call
-//! of `lock` gets a copy of this code, so that a function in RAM can use it. `ci/footprint` has the
-//! cost of each line.
+//! of `lock` gets a copy of this code, so that a function in RAM can use it. `ci/footprint` checks
+//! its size.
 
 use crate::config::CPUS;
 use crate::raw::simple::flag::Flag;
@@ -16,7 +16,7 @@ use crate::sync::plain::Byte;
 use crate::wait::{Limit, Waiter, patience};
 
 /// For how many pauses a caller lets a waiter go first, before it takes that waiter to be stopped.
-const COURTESY: u32 = patience(1024);
+const COURTESY: u32 = patience(255);
 
 /// Lowers `wanted` when dropped: on getting the lock, at a deadline or in a panic.
 struct Withdraw<'a>(&'a Byte);
@@ -35,9 +35,9 @@ pub(super) fn acquire<W: Wait, V: Wait, L: Limit>(
     wanted: &Byte,
     mut waiter: Waiter<V, L>,
 ) -> Result<(), L::Error> {
-    // With one CPU there is nobody to be fair to.
+    // With one CPU there is nobody to be fair to. Without the test, the compiler copies the swap.
     if CPUS == 1 {
-        while !locked.take() {
+        while !locked.test_and_take() {
             waiter.watch(locked.word(), true)?;
         }
         return Ok(());
