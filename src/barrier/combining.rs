@@ -33,6 +33,7 @@ use core::marker::PhantomData;
 /// A fan-in below 2 does not compile:
 ///
 /// ```compile_fail,E0080
+/// # // It compiles with `<8, 2>` for `<8, 1>`.
 /// static CHAIN: localspin::barrier::Combining<8, 1> = localspin::barrier::Combining::new(8);
 /// ```
 pub struct Combining<const N: usize, const FAN_IN: usize = 4, W = Spin> {

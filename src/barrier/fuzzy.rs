@@ -63,6 +63,7 @@ impl<'a, B: Fuzzy> Participant<'a, B> {
 /// It takes the participant's place, so not even `forget` allows a second arrival:
 ///
 /// ```compile_fail,E0382
+/// # // It compiles without `let again = me.arrive();`.
 /// let barrier = localspin::barrier::Central::new(2);
 /// let me = barrier.join().unwrap();
 /// core::mem::forget(me.arrive());
@@ -72,6 +73,7 @@ impl<'a, B: Fuzzy> Participant<'a, B> {
 /// And one arrival allows one wait:
 ///
 /// ```compile_fail,E0382
+/// # // It compiles without `let second = arrived.wait();`.
 /// let barrier = localspin::barrier::Central::new(1);
 /// let arrived = barrier.join().unwrap().arrive();
 /// let first = arrived.wait();

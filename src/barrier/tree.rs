@@ -44,6 +44,7 @@ const FAN_OUT: usize = 2;
 /// A `static` with more participants than seats does not compile:
 ///
 /// ```compile_fail,E0080
+/// # // It compiles with `new(4)` for `new(5)`.
 /// static CROWDED: localspin::barrier::Tree<4> = localspin::barrier::Tree::new(5);
 /// ```
 pub struct Tree<const N: usize, W = Spin> {

@@ -28,6 +28,7 @@ use core::ops::{Deref, DerefMut};
 /// It borrows the handle, so locking twice does not compile:
 ///
 /// ```compile_fail,E0499
+/// # // It compiles without `, preferred.lock()`.
 /// let count = localspin::biased::Mutex::<u32>::new(0);
 /// let mut preferred = count.prefer().unwrap();
 /// let guards = (preferred.lock(), preferred.lock());

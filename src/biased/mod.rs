@@ -57,11 +57,12 @@ pub type Mutex<T, F = Symmetric, W = Spin> = GenericMutex<Biased<F, Hybrid<W>, W
 /// It can be sent to another thread, but two cannot lock through it:
 ///
 /// ```compile_fail,E0499
+/// # // It compiles with `*count.lock() += 2` for `*preferred.lock() += 2`.
 /// let count = localspin::biased::Mutex::<u32>::new(0);
 /// let mut preferred = count.prefer().unwrap();
 /// std::thread::scope(|scope| {
 ///     scope.spawn(|| *preferred.lock() += 1);
-///     scope.spawn(|| *preferred.lock() += 1);
+///     scope.spawn(|| *preferred.lock() += 2);
 /// });
 /// ```
 pub struct Preferred<'a, T: ?Sized, F = Symmetric, W = Spin, G = Hybrid<W>>

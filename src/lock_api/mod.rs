@@ -36,16 +36,18 @@ mod rwlock;
 /// is `Send` only if the lock is `Sync` too.
 ///
 /// ```compile_fail,E0277
+/// # // It compiles with `bool` for `core::cell::Cell<bool>`.
 /// use localspin::{mutex::GenericMutex, raw::lock_api::{GuardSend, RawMutex}};
 ///
-/// struct Local(core::cell::Cell<bool>);
+/// struct Local(core::marker::PhantomData<core::cell::Cell<bool>>);
 ///
 /// unsafe impl RawMutex for Local {
-///     const INIT: Self = Self(core::cell::Cell::new(false));
+///     const INIT: Self = Self(core::marker::PhantomData);
 ///     type Guard = GuardSend;
-///     fn lock(&self) -> GuardSend { self.try_lock().unwrap() }
-///     fn try_lock(&self) -> Option<GuardSend> { (!self.0.replace(true)).then(GuardSend::new) }
-///     unsafe fn unlock(&self, _: GuardSend) { self.0.set(false) }
+///     fn lock(&self) -> GuardSend { todo!() }
+///     fn try_lock(&self) -> Option<GuardSend> { todo!() }
+///     unsafe fn unlock(&self, _: GuardSend) {}
+///     fn is_locked(&self) -> bool { todo!() }
 /// }
 ///
 /// fn send<T: Send>() {}

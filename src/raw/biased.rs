@@ -56,6 +56,7 @@ use lock_api::RawMutex;
 /// holds off preemption does not compile:
 ///
 /// ```compile_fail,E0277
+/// # // It compiles with `Ttas` for `Masked<Ttas, MyKernel>`.
 #[doc = include_str!("../irq/example_kernel.txt")]
 /// use localspin::{biased::Symmetric, irq::Masked, mutex::GenericMutex, raw::{Biased, Ttas}};
 ///

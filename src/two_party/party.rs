@@ -34,6 +34,7 @@ pub trait Parts {
 /// Locking borrows it exclusively, so a side cannot lock twice or from two threads:
 ///
 /// ```compile_fail,E0499
+/// # // It compiles without `, first.lock()`.
 /// let mut lock = localspin::two_party::Peterson::<u8>::new(0);
 /// let (mut first, _) = lock.split();
 /// let guards = (first.lock(), first.lock());

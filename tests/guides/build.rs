@@ -1,7 +1,9 @@
-//! Makes a documented module of each page, so that a new page needs no registering.
+//! Makes a documented module of each page, and of each file's twins, so that a new one needs no registering.
+
+mod twins;
 
 use std::fmt::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::{env, fs};
 
 /// An example after this line, which a reader does not see, is compiled after the one before it.
@@ -27,17 +29,30 @@ fn with_examples_joined(page: &str) -> String {
     joined
 }
 
+fn files_in(path: PathBuf) -> Vec<PathBuf> {
+    match fs::read_dir(&path) {
+        Ok(entries) => entries.flat_map(|entry| files_in(entry.unwrap().path())).collect(),
+        Err(_) => vec![path],
+    }
+}
+
 fn main() {
-    println!("cargo::rerun-if-changed=../../docs");
-    println!("cargo::rerun-if-changed=../../README.md");
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
-    let pages = fs::read_dir(root.join("docs")).unwrap().map(|entry| entry.unwrap().path());
     let mut modules = String::new();
-    for page in pages.chain([root.join("README.md")]) {
-        if page.extension().is_some_and(|extension| extension == "md") {
-            let name = page.file_stem().unwrap().to_str().unwrap().to_lowercase().replace('-', "_");
-            let text = with_examples_joined(&fs::read_to_string(&page).unwrap());
-            writeln!(modules, "#[doc = {text:?}]\nmod {name} {{}}").unwrap();
+    for place in ["README.md", "docs", "src", "arch"] {
+        println!("cargo::rerun-if-changed=../../{place}");
+        for file in files_in(root.join(place)) {
+            let name = file.strip_prefix(&root).unwrap().with_extension("");
+            let name = name.to_str().unwrap().to_lowercase().replace(['-', '/'], "_");
+            let mut text = match file.extension().and_then(|extension| extension.to_str()) {
+                Some("md") => with_examples_joined(&fs::read_to_string(&file).unwrap()),
+                Some("rs") => String::new(),
+                _ => continue,
+            };
+            text += &twins::page(&file);
+            if !text.is_empty() {
+                writeln!(modules, "#[doc = {text:?}]\nmod {name} {{}}").unwrap();
+            }
         }
     }
     fs::write(Path::new(&env::var("OUT_DIR").unwrap()).join("pages.rs"), modules).unwrap();

@@ -32,6 +32,7 @@ use lock_api::RawMutex;
 /// A lock without slots does not compile:
 ///
 /// ```compile_fail,E0080
+/// # // It compiles with `<1>` for `<0>`.
 /// static NONE: localspin::raw::Anderson<0> = localspin::raw::Anderson::new();
 /// ```
 pub struct Anderson<const N: usize, W = Spin> {

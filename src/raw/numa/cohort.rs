@@ -67,6 +67,7 @@ use lock_api::RawMutex;
 /// A local lock that cannot detect waiters does not compile:
 ///
 /// ```compile_fail,E0277
+/// # // It compiles with `<Ticket, Ticket>` for `<Ticket, Ttas>`.
 /// use localspin::mutex::GenericMutex;
 /// use localspin::raw::{Cohort, Ticket, Ttas};
 ///
@@ -76,6 +77,7 @@ use lock_api::RawMutex;
 /// Nor does a lock without sockets:
 ///
 /// ```compile_fail,E0080
+/// # // It compiles with `Mcs, 1>` for `Mcs, 0>`.
 /// use localspin::raw::{Cohort, Mcs, Ticket};
 ///
 /// static NONE: Cohort<Ticket, Mcs, 0> = Cohort::new();

@@ -30,6 +30,7 @@ use core::ops::Deref;
 /// `K<fn(&'static u8)>` are, and still name different tables. So this must not compile:
 ///
 /// ```compile_fail
+/// # // It compiles with `fn(&u8)` for `fn(&'static u8)`.
 /// use localspin::raw::Clh;
 ///
 /// fn coerce<'a>(lock: &'a Clh<fn(&u8)>) -> &'a Clh<fn(&'static u8)> {
