@@ -1,7 +1,6 @@
 //! Masking interrupts without a lock, and across a task switch.
 
 use crate::kernel::{Kernel, Masking, reporting};
-use crate::layer::Token;
 use core::fmt;
 use core::marker::PhantomData;
 use lock_api::GuardNoSend;
@@ -16,7 +15,7 @@ use lock_api::GuardNoSend;
 ///
 /// If [`Kernel::cpu`] is too large. While that panic is being handled it does not panic again, so
 /// that the panic handler can take a masking lock; the CPU then stays masked.
-#[inline]
+// With no `inline` here and on the guard's `drop`, a build for size keeps one copy of each.
 pub fn mask<K: Kernel>() -> MaskGuard<K> {
     MaskGuard::<K>::MASKING.enter();
     MaskGuard(PhantomData, PhantomData)
@@ -42,6 +41,34 @@ pub fn depth<K: Kernel>() -> usize {
     // Unmasked, the caller could read one CPU's number and then another task's count there.
     let _masked = mask::<K>();
     MaskGuard::<K>::MASKING.depth().saturating_sub(1)
+}
+
+/// Forgets the guards that the calling CPU counts, and any call of `enable` that they put off. It
+/// neither masks nor unmasks.
+///
+/// A CPU that is powered off or reset under a guard still counts it when it starts again, and so would
+/// never unmask. Call this first in the code that starts a CPU, once [`Kernel::cpu`] is right.
+///
+/// ```
+#[doc = include_str!("example_kernel.txt")]
+/// use localspin::irq;
+///
+/// core::mem::forget(irq::mask::<MyKernel>());
+/// // SAFETY: the only guard has been forgotten.
+/// unsafe { irq::reset_cpu::<MyKernel>() };
+/// assert_eq!(irq::depth::<MyKernel>(), 0);
+/// ```
+///
+/// It releases no lock, and does not touch the kernel's own preemption count.
+///
+/// # Safety
+///
+/// No guard that this CPU counts is dropped or relied on afterwards. The CPU did not stop inside a
+/// critical section, an `EmbassyRawMutex` or a `ReentrantMutex`, which would take it for their holder.
+#[inline]
+pub unsafe fn reset_cpu<K: Kernel>() {
+    // SAFETY: the two functions have one contract.
+    unsafe { MaskGuard::<K>::MASKING.reset() }
 }
 
 /// Runs the kernel's context switch for a task that may hold masking guards.
@@ -82,6 +109,9 @@ pub fn depth<K: Kernel>() -> usize {
 /// A call of `enable` that was put off under the task's masking guards is made when the task resumes,
 /// on whichever CPU. So keep the count in the task, or save and restore it in the switch.
 ///
+/// While the guard that is handed over belongs to neither task, nor does the count. So a guard that a
+/// non-maskable handler or a new task takes meanwhile calls no hook, unless it outlives that one.
+///
 /// # Panics
 ///
 /// In the task that is resumed, if it can tell that `switch` broke the second rule below.
@@ -89,8 +119,8 @@ pub fn depth<K: Kernel>() -> usize {
 /// # Safety
 ///
 /// - `switch` does not unmask, and the task is resumed masked, by a switch that is also made in here.
-/// - `switch` drops no guard that was taken before it, and keeps none that it takes. It uses nothing
-///   that calls the preemption hooks, as waking a sleeper does, and nor does a handler meanwhile.
+/// - `switch` drops no guard that was taken before it, and keeps none that it takes. It wakes no
+///   sleeper.
 /// - A lock that the next task releases is held again when this task resumes, by the task that resumes
 ///   it. Such a lock is a [`GenericMutex`](crate::mutex::GenericMutex), as [`Mutex`](super::Mutex) is,
 ///   since that keeps the holder's queue node in the lock and not in the guard. No borrow of its value
@@ -101,7 +131,7 @@ pub fn depth<K: Kernel>() -> usize {
 #[inline(always)]
 pub unsafe fn across_switch<K: Kernel>(switch: impl FnOnce()) {
     // SAFETY: the two functions have one contract.
-    unsafe { MaskGuard::<K>::MASKING.across_switch(|| reporting::across_switch::<K>(switch)) }
+    unsafe { MaskGuard::<K>::MASKING.across_switch::<K>(|| reporting::across_switch::<K>(switch)) }
 }
 
 /// Keeps interrupts masked on this CPU. It is not `Send`.
@@ -157,10 +187,7 @@ impl<K: Kernel> MaskGuard<K> {
     }
 }
 
-impl<K: Kernel> Token for MaskGuard<K> {}
-
 impl<K: Kernel> Drop for MaskGuard<K> {
-    #[inline]
     fn drop(&mut self) {
         // SAFETY: each guard stands for one call of `mask`.
         unsafe { Self::MASKING.leave() }

@@ -10,8 +10,9 @@
 //! | a panic on locking twice, and "does this CPU hold it?" | [`OwnerCheckedMutex`] |
 //! | a console or logger that may be entered again | [`ReentrantMutex`] |
 //! | a value that a handler may be the first to need | [`Once`], [`LazyLock`] |
-//! | masking with no lock | [`mask()`] |
+//! | masking, or turning preemption off, with no lock | [`mask()`], [`no_preempt()`] |
 //! | a scheduler | [`across_switch`], [`depth`] |
+//! | starting a CPU again | [`reset_cpu`] |
 //!
 //! [`Masked`] and [`NoPreempt`] go over any raw mutex or reader-writer lock, add nothing to its size
 //! and have whichever of the fair, timed, abortable, upgrade and downgrade traits it has.
@@ -20,8 +21,8 @@
 mod critical_section;
 #[cfg(feature = "embassy-sync")]
 mod embassy;
+mod layers;
 mod mask;
-mod masked;
 mod no_preempt;
 #[cfg(any(target_has_atomic = "ptr", feature = "reentrant"))]
 mod reentrant;
@@ -30,9 +31,9 @@ mod reentrant;
 pub use critical_section::CriticalSection;
 #[cfg(feature = "embassy-sync")]
 pub use embassy::EmbassyRawMutex;
-pub use mask::{MaskGuard, across_switch, depth, mask};
-pub use masked::Masked;
-pub use no_preempt::NoPreempt;
+pub use layers::{Masked, NoPreempt};
+pub use mask::{MaskGuard, across_switch, depth, mask, reset_cpu};
+pub use no_preempt::{NoPreemptGuard, no_preempt};
 #[cfg(any(target_has_atomic = "ptr", feature = "reentrant"))]
 pub use reentrant::{MappedReentrantMutexGuard, ReentrantMutex, ReentrantMutexGuard};
 

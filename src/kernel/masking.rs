@@ -3,13 +3,13 @@
 //!
 //! Each compiler fence in this file orders us against this CPU's own handlers.
 
-use super::{Interrupts, Kernel, Preemption};
+use super::{Interrupts, Kernel, preemption};
 use crate::guard::OnDrop;
 use crate::sync::Ordering::{Relaxed, SeqCst};
 use crate::sync::{compiler_fence, plain::AtomicBool};
 use crate::tables::Tables;
-use crate::tables::nest::{Nest, Nesting, Slot};
-use core::{mem, ptr};
+use crate::tables::nest::{Cause, Debt, Nest, Nesting, Slot};
+use core::mem;
 
 /// Whether masking has begun a panic. The panic handler may mask too, and must not be refused again.
 static REFUSING: AtomicBool = AtomicBool::new(false);
@@ -46,7 +46,7 @@ impl Masking {
     /// The calling CPU's nest, unless its number is too large. Two CPUs that shared one would unmask
     /// each other's sections, so the number cannot wrap.
     #[inline(always)]
-    fn nest(self) -> Option<&'static Nest> {
+    pub(super) fn nest(self) -> Option<&'static Nest> {
         let cpu = (self.cpu)();
         match self.counts {
             Counts::Nesting(nesting) => nesting.of(cpu),
@@ -79,14 +79,9 @@ impl Masking {
         compiler_fence(SeqCst);
         // Only now can the caller not move to another CPU.
         match self.nest() {
-            None => refuse(&|| {
-                panic!(
-                    "localspin: Kernel::cpu() is too large; number from 0, or raise LOCALSPIN_CPUS \
-                     or the size of Kernel::TABLES"
-                )
-            }),
+            None => refuse(Refusal::NoSuchCpu),
             Some(nest) => match nest.depth.load(Relaxed).checked_add(1) {
-                None => refuse(&|| panic!("localspin: too many masking guards were forgotten")),
+                None => refuse(Refusal::TooManyGuards),
                 Some(depth) => {
                     // The count goes up first: a non-maskable handler that finds it at 0 overwrites
                     // `found`.
@@ -112,37 +107,34 @@ impl Masking {
         let Some(nest) = self.nest() else { return };
         // Read before the count goes down, for the same reason as in `enter`.
         let found = nest.found.load(Relaxed);
-        let Some(depth) = nest.depth.load(Relaxed).checked_sub(1) else {
-            panic!(
-                "localspin: a masking guard changed CPU or task; switch tasks inside \
-                 irq::across_switch"
-            );
-        };
+        let depth = nest.depth.load(Relaxed).wrapping_sub(1);
         compiler_fence(SeqCst);
         nest.depth.store(depth, Relaxed);
         if depth == 0 {
-            // Only now, since a non-maskable handler can add to what is owed until the count is 0.
+            // Only now, since a non-maskable handler can leave a debt until the count is 0. Another
+            // kernel type may have left one, so a kernel with no hooks has to look too.
             compiler_fence(SeqCst);
-            if nest.owed.load(Relaxed) != 0 {
-                // SAFETY: the last guard has gone.
-                return unsafe { leave_and_enable(nest, self.restore, found) };
+            match nest.debt() {
+                // SAFETY: the kernel vouches for its masking, and that nobody else relies on it now.
+                None => unsafe { (self.restore)(found) },
+                Some(debt) => {
+                    core::hint::cold_path();
+                    // SAFETY: as above, and the last guard has just been counted out.
+                    unsafe { (debt.pay)(nest, self.restore, found) }
+                }
             }
-            // SAFETY: the kernel vouches for its masking, and that nobody else relies on it now.
-            unsafe { (self.restore)(found) }
+        } else if depth == usize::MAX {
+            stray_guard(nest);
         }
     }
 
-    /// Calls `step` on this CPU's nest if the CPU holds a guard. Otherwise it costs only a load.
+    /// Calls `step` on this CPU's nest, under one more guard.
     #[inline(always)]
-    fn if_masked<T>(self, step: impl FnOnce(&'static Nest) -> T) -> Option<T> {
-        if self.depth() == 0 {
-            return None;
-        }
-        // That may have been another CPU's count, if the caller is unmasked. Masking settles it.
+    pub(super) fn with_nest<T>(self, step: impl FnOnce(&Nest) -> Option<T>) -> Option<T> {
         self.enter();
         // SAFETY: it ends that `enter`.
         let _leave = OnDrop(|| unsafe { self.leave() });
-        self.nest().filter(|nest| nest.depth.load(Relaxed) > 1).map(step)
+        step(self.nest()?)
     }
 
     /// Runs `poll`, and counts it as in progress if this CPU holds a guard.
@@ -150,33 +142,15 @@ impl Masking {
     #[cfg(feature = "embassy-sync")]
     pub(super) fn count_poll(self, poll: fn()) {
         let count = |step| {
-            self.if_masked(|nest| {
-                nest.polls.store(nest.polls.load(Relaxed).wrapping_add_signed(step), Relaxed);
+            self.with_nest(|nest| {
+                let polls = nest.polls.load(Relaxed).wrapping_add_signed(step);
+                (nest.depth.load(Relaxed) > 1).then(|| nest.polls.store(polls, Relaxed))
             })
         };
-        let _counted = count(1).map(|()| OnDrop(|| _ = count(-1)));
+        // An unmasked caller may read another CPU's count here, so `count` looks again.
+        let counted = self.depth() != 0 && count(1).is_some();
+        let _uncount = counted.then(|| OnDrop(|| _ = count(-1)));
         poll();
-    }
-
-    /// Puts off one call of the `enable` hook until this CPU's last guard has gone, and says whether
-    /// it did.
-    #[inline]
-    pub(crate) fn defer(self, Preemption { enable, .. }: Preemption) -> bool {
-        let deferred = self.if_masked(|nest| {
-            // It declines a non-maskable handler that interrupts this, and a second kernel's hook.
-            !nest.settling.load(Relaxed)
-                && settle(nest, || {
-                    let owed = nest.owed.load(Relaxed);
-                    let accepted = owed == 0
-                        || nest.enable.get().is_some_and(|it| ptr::fn_addr_eq(it, enable));
-                    if accepted {
-                        nest.enable.set(Some(enable));
-                        nest.owed.store(owed + 1, Relaxed);
-                    }
-                    accepted
-                })
-        });
-        deferred == Some(true)
     }
 
     /// Runs `switch` with the calling task's nest put away, and gives it back to whichever CPU the
@@ -186,21 +160,25 @@ impl Masking {
     ///
     /// As for [`irq::across_switch`](crate::irq::across_switch).
     #[inline(always)]
-    pub(crate) unsafe fn across_switch(self, switch: impl FnOnce()) {
+    pub(crate) unsafe fn across_switch<K: Kernel>(self, switch: impl FnOnce()) {
         self.enter();
         // SAFETY: it ends that `enter`, once the task has its nest back.
         let _leave = OnDrop(|| unsafe { self.leave() });
         // SAFETY: the kernel vouches for its masking. The CPU is masked already, so this only reads.
         let masked = unsafe { (self.mask)() };
-        let inherited = usize::from(self.depth() > 1);
-        let ours = self.exchange(TaskState { depth: inherited, found: masked, ..TaskState::NONE });
+        let mut next = TaskState { found: masked, ..TaskState::NONE };
+        if self.depth() > 1 {
+            (next.depth, next.debt) = (1, Some(preemption::switching::<K>()));
+        }
+        let ours = self.exchange(next);
         let _resume = OnDrop(|| {
             let left = self.exchange(ours);
             // SAFETY: it is the state that this task's guards had set, and their threshold may be
             // higher than the last task's.
             unsafe { (self.restore)(masked) };
+            let put_off = matches!(left.debt, Some(Debt { cause: Cause::PutOff { .. }, .. }));
             assert!(
-                left.owed == 0 && left.depth <= 1,
+                !put_off && left.depth <= 1,
                 "localspin: the closure of irq::across_switch kept a guard, or released one that \
                  turns preemption off; do that before or after the call"
             );
@@ -208,30 +186,39 @@ impl Masking {
         switch();
     }
 
+    /// Forgets this CPU's guards, and leaves its mask as it is.
+    ///
+    /// # Safety
+    ///
+    /// As for [`irq::reset_cpu`](crate::irq::reset_cpu).
+    pub(crate) unsafe fn reset(self) {
+        // SAFETY: the kernel vouches for its masking.
+        let found = unsafe { (self.mask)() };
+        compiler_fence(SeqCst);
+        self.exchange(TaskState::NONE);
+        // SAFETY: as above, and there is no guard.
+        unsafe { (self.restore)(found) }
+    }
+
     #[inline(always)]
     fn exchange(self, new: TaskState) -> TaskState {
         let Some(nest) = self.nest() else { return TaskState::NONE };
-        settle(nest, || {
-            // A non-maskable handler overwrites `found` if it finds no guard, so `found` is read and
-            // written only under one.
-            let depth = nest.depth.load(Relaxed);
-            nest.depth.store(1, Relaxed);
-            compiler_fence(SeqCst);
-            let old = TaskState {
-                depth,
-                found: nest.found.load(Relaxed),
-                polls: nest.polls.load(Relaxed),
-                owed: nest.owed.load(Relaxed),
-                enable: nest.enable.get(),
-            };
-            nest.found.store(new.found, Relaxed);
-            nest.polls.store(new.polls, Relaxed);
-            nest.owed.store(new.owed, Relaxed);
-            nest.enable.set(new.enable);
-            compiler_fence(SeqCst);
-            nest.depth.store(new.depth, Relaxed);
-            old
-        })
+        // A non-maskable handler leaves the debt alone if it finds a pin, and `found` if it finds a guard.
+        let (pins, depth) = (nest.pins.load(Relaxed), nest.depth.load(Relaxed));
+        nest.pins.store(1, Relaxed);
+        compiler_fence(SeqCst);
+        nest.depth.store(1, Relaxed);
+        compiler_fence(SeqCst);
+        let (found, polls) = (nest.found.load(Relaxed), nest.polls.load(Relaxed));
+        let old = TaskState { depth, found, polls, pins, debt: nest.debt() };
+        nest.found.store(new.found, Relaxed);
+        nest.polls.store(new.polls, Relaxed);
+        nest.set_debt(new.debt);
+        compiler_fence(SeqCst);
+        nest.depth.store(new.depth, Relaxed);
+        compiler_fence(SeqCst);
+        nest.pins.store(new.pins, Relaxed);
+        old
     }
 }
 
@@ -241,61 +228,42 @@ struct TaskState {
     depth: usize,
     found: usize,
     polls: usize,
-    owed: usize,
-    enable: Option<unsafe fn()>,
+    pins: usize,
+    debt: Option<&'static Debt>,
 }
 
 impl TaskState {
-    const NONE: Self = Self { depth: 0, found: 0, polls: 0, owed: 0, enable: None };
+    const NONE: Self = Self { depth: 0, found: 0, polls: 0, pins: 0, debt: None };
 }
 
-/// Runs `step`, which changes what the nest owes, with a non-maskable handler kept from adding to that.
-#[inline(always)]
-fn settle<T>(nest: &Nest, step: impl FnOnce() -> T) -> T {
-    nest.settling.store(true, Relaxed);
-    compiler_fence(SeqCst);
-    let result = step();
-    compiler_fence(SeqCst);
-    nest.settling.store(false, Relaxed);
-    result
+enum Refusal {
+    NoSuchCpu,
+    TooManyGuards,
 }
 
-/// Unmasks, and then makes the calls of `enable` that were put off.
-///
-/// # Safety
-///
-/// The CPU's last guard has just been counted out, and `restore(found)` is its duty.
-unsafe fn leave_and_enable(nest: &Nest, restore: unsafe fn(usize), found: usize) {
-    // Otherwise a non-maskable handler's own last guard could make the same calls.
-    nest.depth.store(1, Relaxed);
-    compiler_fence(SeqCst);
-    let (owed, enable) = settle(nest, || {
-        let debt = (nest.owed.load(Relaxed), nest.enable.get());
-        nest.owed.store(0, Relaxed);
-        compiler_fence(SeqCst);
-        nest.depth.store(0, Relaxed);
-        debt
-    });
-    compiler_fence(SeqCst);
-    // SAFETY: the kernel vouches for its masking. Each call of the hook completes a pair
-    // that this task began.
-    unsafe {
-        restore(found);
-        if let Some(enable) = enable {
-            (0..owed).for_each(|_| enable());
-        }
-    }
-}
-
-/// Calls `complain`, which panics, unless such a panic is being handled. Then it returns, and the
-/// caller goes on with its CPU masked for good.
+/// Panics, unless such a panic is being handled. Then it returns, and the caller goes on with its CPU
+/// masked for good.
 #[cold]
-fn refuse(complain: &dyn Fn()) {
+#[inline(never)]
+fn refuse(why: Refusal) {
     // Relaxed: a stale value costs one more panic.
     if !REFUSING.load(Relaxed) {
         REFUSING.store(true, Relaxed);
         // A program that unwinds may catch the panic, and should hear of the next misuse too.
         let _handled = OnDrop(|| REFUSING.store(false, Relaxed));
-        complain();
+        match why {
+            Refusal::NoSuchCpu => panic!(
+                "localspin: Kernel::cpu() is too large; number from 0, or raise LOCALSPIN_CPUS or \
+                 the size of Kernel::TABLES"
+            ),
+            Refusal::TooManyGuards => panic!("localspin: too many masking guards were forgotten"),
+        }
     }
+}
+
+#[cold]
+#[inline(never)]
+fn stray_guard(nest: &Nest) -> ! {
+    nest.depth.store(0, Relaxed);
+    panic!("localspin: a masking guard changed CPU or task; switch tasks inside irq::across_switch")
 }

@@ -2,6 +2,7 @@
 
 mod interrupts;
 mod masking;
+mod preemption;
 pub(crate) mod reporting;
 #[cfg(not(localspin_model))]
 mod shipped;
@@ -10,9 +11,10 @@ pub use crate::tables::nest::Nesting;
 pub use crate::tables::{CpuTable, Tables};
 pub use interrupts::Interrupts;
 pub(crate) use masking::Masking;
+pub use preemption::Preemption;
+pub(crate) use preemption::{disable_preemption, enable_preemption};
 
-use crate::sync::Ordering::SeqCst;
-use crate::sync::{compiler_fence, machine};
+use crate::sync::machine;
 use crate::wait::{Profile, RelaxStrategy, Shield};
 use reporting::Diagnostics;
 
@@ -162,60 +164,4 @@ pub(crate) fn poll<K: Kernel>() {
         return masking.count_poll(poll);
     }
     poll();
-}
-
-/// Calls `K`'s `disable` hook, if it has one.
-#[inline]
-pub(crate) fn disable_preemption<K: Kernel>() {
-    if let Some(hooks) = K::PREEMPTION {
-        // SAFETY: the kernel vouches for its hooks, and a pair that is never completed only keeps
-        // preemption off.
-        unsafe { (hooks.disable)() };
-        // This and the one below keep a lock's accesses between inlined hooks, as this CPU's
-        // scheduler would see them.
-        compiler_fence(SeqCst);
-    }
-}
-
-/// Calls `K`'s `enable` hook, now or once this CPU's last masking guard has gone.
-///
-/// # Safety
-///
-/// It completes a pair that [`disable_preemption`] began in this task.
-#[inline]
-pub(crate) unsafe fn enable_preemption<K: Kernel>() {
-    let Some(hooks) = K::PREEMPTION else { return };
-    compiler_fence(SeqCst);
-    if !const { Masking::of::<K>() }.is_some_and(|masking| masking.defer(hooks)) {
-        // SAFETY: the kernel vouches for its hooks, and the caller for the pair.
-        unsafe { (hooks.enable)() }
-    }
-}
-
-/// A scheduler's hooks, for [`Kernel::PREEMPTION`]. [`NoPreempt`](crate::irq::NoPreempt) uses them.
-///
-/// ```
-/// use localspin::kernel::Preemption;
-/// # fn preempt_disable() {}
-/// # fn preempt_enable() {}
-///
-/// const HOOKS: Preemption = Preemption::new(preempt_disable, preempt_enable);
-/// ```
-#[derive(Clone, Copy, Debug)]
-pub struct Preemption {
-    pub(crate) disable: unsafe fn(),
-    pub(crate) enable: unsafe fn(),
-}
-
-impl Preemption {
-    /// The hooks must count: preemption stays off until each `disable` has had its `enable`.
-    ///
-    /// `enable` runs after the lock is released, so it may reschedule. If the CPU holds a masking
-    /// guard of the same kernel, the call is put off until the last such guard has gone. It can still
-    /// run where something other than a guard has masked, as in an interrupt handler. A call that
-    /// was put off follows its task [across a switch](crate::irq::across_switch#preemption).
-    #[must_use]
-    pub const fn new(disable: unsafe fn(), enable: unsafe fn()) -> Self {
-        Self { disable, enable }
-    }
 }

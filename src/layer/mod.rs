@@ -169,7 +169,7 @@ macro_rules! acquiring {
     ($access:ident, $busy:ident, $attempt:ident, $with:ident:
         $(fn $method:ident($($arg:ident: $type:ty)?) -> $guard:ty;)+
     ) => {$(
-        #[inline]
+        // With no `inline`, a build for size keeps one copy, and a build for speed inlines it anyway.
         #[cfg_attr(feature = "diagnostics", track_caller)]
         fn $method(&self $(, $arg: $type)?) -> $guard {
             let token = self.bracket.open($access, $attempt, || self.inner.$busy());

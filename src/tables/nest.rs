@@ -1,35 +1,27 @@
 //! The counts of masking guards.
 
 use crate::config::{CPUS, Padded};
-use crate::sync::plain::{AtomicBool, AtomicUsize};
-use core::cell::Cell;
-use core::fmt;
-use core::panic::RefUnwindSafe;
+use crate::sync::Ordering::Relaxed;
+use crate::sync::plain::{AtomicPtr, AtomicUsize};
+use core::any::TypeId;
+use core::{fmt, ptr};
 
 /// What the code that is running on one CPU has asked of one way of masking.
 ///
-/// Only that CPU writes it, while masked, and its handlers leave it as they found it. So relaxed loads
-/// and stores suffice.
+/// Only that CPU writes it, and its handlers leave the counts as they found them. So relaxed loads and
+/// stores suffice.
 #[repr(C)]
 pub(crate) struct Nest {
-    /// How many guards there are.
+    /// How many masking guards there are.
     pub(crate) depth: AtomicUsize,
-    /// The state before the first guard.
+    /// The state before the first of them.
     pub(crate) found: AtomicUsize,
     /// How many calls of the kernel's `POLL` hook, made under a guard, have not returned.
     pub(crate) polls: AtomicUsize,
-    /// How many calls of `enable` are put off until the last guard has gone.
-    pub(crate) owed: AtomicUsize,
-    /// The kernel's hook that turns preemption on, while `owed` is not 0.
-    pub(crate) enable: Cell<Option<unsafe fn()>>,
-    /// Keeps a non-maskable handler off those two while they are being changed.
-    pub(crate) settling: AtomicBool,
+    /// How many guards turn preemption off.
+    pub(crate) pins: AtomicUsize,
+    debt: AtomicPtr<Debt>,
 }
-
-// SAFETY: by `Kernel`'s contract one CPU uses `enable`, and it does so only while masked and `settling`.
-unsafe impl Sync for Nest {}
-
-impl RefUnwindSafe for Nest {}
 
 impl Nest {
     const fn new() -> Self {
@@ -37,11 +29,37 @@ impl Nest {
             depth: AtomicUsize::new(0),
             found: AtomicUsize::new(0),
             polls: AtomicUsize::new(0),
-            owed: AtomicUsize::new(0),
-            enable: Cell::new(None),
-            settling: AtomicBool::new(false),
+            pins: AtomicUsize::new(0),
+            debt: AtomicPtr::new(ptr::null_mut()),
         }
     }
+
+    #[inline(always)]
+    pub(crate) fn debt(&self) -> Option<&'static Debt> {
+        // SAFETY: only `set_debt` writes it.
+        unsafe { self.debt.load(Relaxed).as_ref() }
+    }
+
+    #[inline(always)]
+    pub(crate) fn set_debt(&self, debt: Option<&'static Debt>) {
+        self.debt.store(debt.map_or(ptr::null(), ptr::from_ref).cast_mut(), Relaxed);
+    }
+}
+
+/// Calls of the preemption hooks that are left to a CPU's last masking guard. It carries its own code,
+/// so that a program with no hooks links none.
+pub(crate) struct Debt {
+    pub(crate) cause: Cause,
+    /// Clears the debt, and makes the calls round `restore(found)`. The guard has been counted out.
+    pub(crate) pay: unsafe fn(nest: &Nest, restore: unsafe fn(usize), found: usize),
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Cause {
+    /// One call of `enable` was put off.
+    PutOff { kernel: fn() -> TypeId, enable: unsafe fn() },
+    /// The CPU is between two tasks, and `disable` has been skipped for each of its pins.
+    Switch { disable: unsafe fn() },
 }
 
 /// Which of a CPU's nests in a kernel's tables a way of masking counts in. No processor has more than
@@ -85,7 +103,7 @@ impl Share {
 /// const UP_TO_7: Interrupts = Interrupts::new(raise_threshold_to::<7>, set_threshold, &THRESHOLD);
 /// ```
 ///
-/// It takes a cache line for each of `LOCALSPIN_CPUS`, or six words on a microcontroller.
+/// It takes a cache line for each of `LOCALSPIN_CPUS`, or five words on a microcontroller.
 pub struct Nesting([Padded<Nest>; CPUS]);
 
 impl Nesting {

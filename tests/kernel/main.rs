@@ -29,6 +29,7 @@ mod long_waits;
 mod masking;
 mod owners;
 mod panic_console;
+mod preemption;
 mod pretend;
 mod scheduling;
 mod switching;

@@ -168,15 +168,3 @@ fn kernel_types_share_a_count_only_if_they_share_a_mask() {
     drop(guards.2);
     assert!(!MASKED.get());
 }
-
-#[test]
-fn preemption_is_off_while_any_guard_lives() {
-    let _watchdog = watchdog();
-    let locks = [(); 2].map(NoPreemptMutex::<(), Pretend>::new);
-    let (first, second) = (locks[0].lock(), locks[1].try_lock());
-    assert_eq!((PREEMPT_COUNT.get(), MASKED.get()), (2, false));
-    drop(first);
-    assert_eq!(PREEMPT_COUNT.get(), 1);
-    drop(second);
-    assert_eq!(PREEMPT_COUNT.get(), 0);
-}

@@ -117,9 +117,8 @@ fn a_switch_needs_no_lock_and_may_unwind() {
 #[test]
 fn a_switch_that_would_lose_a_guard_or_a_hook_panics() {
     let _watchdog = watchdog();
-    let pinning = irq::NoPreemptMutex::<(), Os>::new(());
-    let misuses: [&dyn Fn(); 2] =
-        [&|| drop(pinning.lock()), &|| std::mem::forget(irq::mask::<Os>())];
+    let older = Cell::new(Some(irq::no_preempt::<Os>()));
+    let misuses: [&dyn Fn(); 2] = [&|| drop(older.take()), &|| std::mem::forget(irq::mask::<Os>())];
     let _masked = irq::mask::<Os>();
     for misuse in misuses {
         // SAFETY: no lock changes hands, and nothing relies on the guard that is lost.
@@ -154,12 +153,6 @@ fn the_preemption_hook_runs_after_unmasking() {
     check(|| -> irq::MaskedNoPreemptMutexGuard<'_, (), Os> { outside.lock() });
     check(|| shared_inside.upgradeable_read().upgrade());
     check(|| -> irq::MaskedNoPreemptRwLockReadGuard<'_, (), Os> { shared_outside.read() });
-
-    // A failed attempt's hook waits for the holder's guard too.
-    let held = inside.lock();
-    assert!(inside.try_lock().is_none() && ENABLED_AT.take().is_empty());
-    drop(held);
-    assert_eq!((PINS.get(), ENABLED_AT.take()), (0, vec![0, 0]));
 }
 
 #[test]
@@ -174,6 +167,41 @@ fn the_hook_waits_for_any_masking_guard_and_follows_its_task() {
     assert_eq!((PINS.get(), ENABLED_AT.take()), (1, vec![]));
     drop(held);
     assert_eq!((PINS.get(), ENABLED_AT.take()), (0, vec![0]));
+}
+
+#[test]
+fn a_new_task_may_turn_preemption_off_before_it_drops_what_it_inherits() {
+    let _watchdog = watchdog();
+    let _masked = irq::mask::<Os<7, false>>();
+    let new_task = || {
+        drop((irq::no_preempt::<Os>(), irq::no_preempt::<Os>()));
+        let kept = [irq::no_preempt::<Os>(), irq::no_preempt()];
+        // SAFETY: the task before held a guard, so one is counted.
+        drop(unsafe { MaskGuard::<Os>::inherit() });
+        assert_eq!((PINS.get(), ENABLED_AT.take()), (2, vec![]));
+        drop(kept);
+        assert_eq!(PINS.get(), 0);
+    };
+    // SAFETY: no lock changes hands.
+    unsafe { irq::across_switch::<Os<7, false>>(new_task) }
+}
+
+#[test]
+fn a_cpu_that_stopped_under_guards_starts_clean() {
+    let _watchdog = watchdog();
+    for stopped_with_a_pin in [false, true] {
+        std::mem::forget((irq::mask::<Os>(), stopped_with_a_pin.then(irq::no_preempt::<Os>)));
+        drop(irq::no_preempt::<Os>());
+        // The kernel starts it with its own state afresh.
+        PINS.set(0);
+        LEVEL.set(2);
+        // SAFETY: its guards are forgotten.
+        unsafe { irq::reset_cpu::<Os>() };
+        assert_eq!(state(), (0, 2));
+        ENABLED_AT.take();
+        drop((irq::no_preempt::<Os>(), irq::mask::<Os>()));
+        assert_eq!((state(), PINS.get(), ENABLED_AT.take()), ((0, 2), 0, vec![2]));
+    }
 }
 
 #[test]

@@ -11,7 +11,7 @@ use super::{Count, Ordering};
 
 cfg_if::cfg_if! {
     if #[cfg(any(localspin_model, target_has_atomic = "8"))] {
-        pub(crate) use super::{AtomicBool, AtomicCount, AtomicU8, AtomicUsize};
+        pub(crate) use super::{AtomicBool, AtomicCount, AtomicPtr, AtomicU8, AtomicUsize};
 
         /// Nothing is emulated, so the facade's atomic serves for every access.
         macro_rules! direct {
@@ -19,7 +19,7 @@ cfg_if::cfg_if! {
         }
     } else {
         mod native;
-        pub(crate) use native::{AtomicBool, AtomicCount, AtomicU8, AtomicUsize};
+        pub(crate) use native::{AtomicBool, AtomicCount, AtomicPtr, AtomicU8, AtomicUsize};
 
         /// Whether `portable-atomic` emulates with `critical-section`, rather than by masking
         /// interrupts on a single core.

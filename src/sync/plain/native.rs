@@ -4,6 +4,7 @@
 //! MSP430). But a glob import in a block hides the module's names with just those that exist.
 
 pub(crate) type AtomicBool = <() as Choice>::Bool;
+pub(crate) type AtomicPtr<T> = <() as Choice>::Ptr<T>;
 pub(crate) type AtomicU8 = <() as Choice>::U8;
 pub(crate) type AtomicUsize = <() as Choice>::Usize;
 #[cfg(target_pointer_width = "16")]
@@ -13,6 +14,7 @@ pub(crate) type AtomicCount = <() as Choice>::U32;
 
 pub(crate) trait Choice {
     type Bool;
+    type Ptr<T>;
     type U8;
     #[cfg(not(target_pointer_width = "16"))]
     type U32;
@@ -23,13 +25,14 @@ pub(crate) trait Choice {
 mod choose {
     #[cfg(not(target_pointer_width = "16"))]
     use portable_atomic::AtomicU32;
-    use portable_atomic::{AtomicBool, AtomicU8, AtomicUsize};
+    use portable_atomic::{AtomicBool, AtomicPtr, AtomicU8, AtomicUsize};
 
     const _: () = {
         use core::sync::atomic::*;
 
         impl super::Choice for () {
             type Bool = AtomicBool;
+            type Ptr<T> = AtomicPtr<T>;
             type U8 = AtomicU8;
             #[cfg(not(target_pointer_width = "16"))]
             type U32 = AtomicU32;
