@@ -39,6 +39,7 @@ pub use reentrant::{MappedReentrantMutexGuard, ReentrantMutex, ReentrantMutexGua
 
 with_cas! {
     mod aliases;
+    mod during;
     mod once;
     mod owner;
     mod owner_checked;

@@ -15,7 +15,7 @@ LAYERS = [
 ]
 ROW = {module: row for row, modules in enumerate(LAYERS) for module in modules.split()}
 # These hold data, and are exported beside the layer that they use. They may import from the top row.
-WITH_DATA = re.compile(r"src/(irq/(aliases|once|embassy|reentrant)|timed/aliases)\b")
+WITH_DATA = re.compile(r"src/(irq/(aliases|during|once|embassy|reentrant)|timed/aliases)\b")
 
 # Crates that the library's own doctests can name, but a user's crate cannot.
 PRIVATE = "lock_api|lock_api_04|portable_atomic|static_assertions|cfg_if|proptest"
