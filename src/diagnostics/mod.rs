@@ -73,6 +73,7 @@ use core::panic::Location;
 /// With or without the feature, it does not compile unless the kernel sets a handler:
 ///
 /// ```compile_fail,E0080
+/// # // It compiles with `Ttas` for `Checked<Ttas, Bare>`.
 /// use localspin::{diagnostics::Checked, kernel::Kernel, mutex::GenericMutex, raw::Ttas};
 ///
 /// struct Bare;

@@ -41,6 +41,7 @@ impl<const CPUS: usize, const ORDERS: usize> Tables<CPUS, ORDERS> {
     /// Tables with nothing on record. Each parameter must be from 1 to 8,192.
     ///
     /// ```compile_fail,E0080
+    /// # // It compiles with `<1>` for `<0>`.
     /// static TABLES: localspin::diagnostics::Tables<0> = localspin::diagnostics::Tables::new();
     /// ```
     #[must_use]

@@ -37,6 +37,7 @@ use lock_api::RawMutex;
 /// It cannot be coerced to a mutex of another kernel type, which might number the CPUs differently:
 ///
 /// ```compile_fail
+/// # // It compiles with `for<'a> fn(&'a ())` for `fn(&'static ())`.
 /// use localspin::{irq::EmbassyRawMutex, raw::Ttas};
 ///
 /// type General = EmbassyRawMutex<for<'a> fn(&'a ()), Ttas>;

@@ -181,6 +181,7 @@ pub struct ReentrantMutexGuard<'a, T: ?Sized, K: Kernel, L: RawMutex = Hybrid<K>
 /// The part must live as long as the guard may:
 ///
 /// ```compile_fail,E0515
+/// # // It compiles with `&1` for `&local`.
 #[doc = include_str!("example_kernel.txt")]
 /// use localspin::irq::{MappedReentrantMutexGuard as Mapped, ReentrantMutexGuard as Guard};
 ///

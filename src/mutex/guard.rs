@@ -21,6 +21,7 @@ use lock_api::RawMutex;
 /// ```
 ///
 /// ```compile_fail,E0277
+/// # // It compiles with `sync::Arc` for `rc::Rc`.
 /// fn send(_: impl Send) {}
 /// send(localspin::Mutex::new(std::rc::Rc::new(1)).lock());
 /// ```
@@ -71,6 +72,7 @@ impl<'a, L: RawMutex, T: ?Sized, R> GenericMutexGuard<'a, L, T, R> {
     /// The mutex must be `Sync`, because another thread could get it through a shared guard:
     ///
     /// ```compile_fail,E0277
+    /// # // It compiles with `sync::Arc` for `rc::Rc`.
     /// let lock = localspin::Mutex::new(std::rc::Rc::new(1));
     /// localspin::MutexGuard::mutex(&lock.lock());
     /// ```
@@ -148,6 +150,7 @@ mapped_guard! {
     /// The part must live as long as the guard may:
     ///
     /// ```compile_fail,E0515
+    /// # // It compiles with `Box::leak(Box::new(1))` for `&mut local`.
     /// use localspin::{MappedMutexGuard as Mapped, MutexGuard as Guard};
     ///
     /// fn dangle(guard: Guard<'static, ()>) -> Mapped<'static, u8> {

@@ -136,6 +136,7 @@ impl<L: RawRwLock, T: ?Sized, R> GenericRwLock<L, T, R> {
     /// The locks in which a waiting writer keeps new readers out do not have it:
     ///
     /// ```compile_fail,E0277
+    /// # // It compiles without `PhaseFair`.
     /// localspin::rwlock::PhaseFairRwLock::<u8>::new(1).read_recursive();
     /// ```
     #[inline(always)]

@@ -161,6 +161,7 @@ impl<'a, L: RawRwLock, T: ?Sized, R> GenericWriteGuard<'a, L, T, R> {
 /// Two `map`s must not turn a reference to a local into a guard that outlives it.
 ///
 /// ```compile_fail,E0515
+/// # // It compiles with `&7` for `&local`.
 /// use localspin::{MappedRwLockReadGuard as Mapped, RwLock, RwLockReadGuard};
 ///
 /// fn dangle(lock: &'static RwLock<()>) -> Mapped<'static, u8> {
@@ -172,6 +173,7 @@ impl<'a, L: RawRwLock, T: ?Sized, R> GenericWriteGuard<'a, L, T, R> {
 /// ```
 ///
 /// ```compile_fail,E0515
+/// # // It compiles with `Box::leak(Box::new(7))` for `&mut local`.
 /// use localspin::{MappedRwLockWriteGuard as Mapped, RwLock, RwLockWriteGuard};
 ///
 /// fn dangle(lock: &'static RwLock<()>) -> Mapped<'static, u8> {

@@ -116,6 +116,7 @@ guard! {
     /// It is `Send` only if the value is both `Send` and `Sync`:
     ///
     /// ```compile_fail,E0277
+    /// # // It compiles without `.lock().unwrap()`.
     /// fn send(_: impl Send) {}
     /// let sync_only = std::sync::Mutex::new(());
     /// send(localspin::RwLock::new(sync_only.lock().unwrap()).write());
@@ -139,6 +140,7 @@ guard! {
     /// It is `Send` only if the value is both `Send` and `Sync`:
     ///
     /// ```compile_fail,E0277
+    /// # // It compiles without `.lock().unwrap()`.
     /// fn send(_: impl Send) {}
     /// let sync_only = std::sync::Mutex::new(());
     /// send(localspin::RwLock::new(sync_only.lock().unwrap()).upgradeable_read());

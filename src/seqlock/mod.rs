@@ -42,6 +42,7 @@ use writers::DefaultWriters;
 /// and `CheckedBitPattern`. A type with padding does not compile:
 ///
 /// ```compile_fail,E0277
+/// # // It compiles with `[1_u64, 2]` for `(1_u8, 2_u64)`.
 /// localspin::SeqLock::new((1_u8, 2_u64));
 /// ```
 ///

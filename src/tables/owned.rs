@@ -123,6 +123,7 @@ impl Tables {
     /// There must be 1 to 8,192 CPUs:
     ///
     /// ```compile_fail,E0080
+    /// # // It compiles with `{ use localspin::kernel::CpuTable as T; static ONE: [T; 1] = [T::new()]; &ONE }` for `&[]`.
     /// const NONE: localspin::kernel::Tables = localspin::kernel::Tables::from_array(|| &[]);
     /// ```
     #[must_use]

@@ -90,6 +90,7 @@ const SPILL: Count = 16;
 /// It does not compile without a shard:
 ///
 /// ```compile_fail,E0080
+/// # // It compiles with `<1>` for `<0>`.
 /// static NONE: localspin::raw::Sharded<0> = localspin::raw::Sharded::new();
 /// ```
 pub struct Sharded<const N: usize, W = Spin> {
