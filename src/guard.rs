@@ -1,29 +1,59 @@
 //! What the data-holding locks and their guards share.
 
-/// Writes a lock's `Debug` text, given its value if that could be had without waiting.
-pub(crate) fn describe<T: ?Sized + core::fmt::Debug>(
-    f: &mut core::fmt::Formatter<'_>,
-    name: &str,
-    value: Option<&T>,
-) -> core::fmt::Result {
-    let Some(value) = value else { return write!(f, "{name} {{ <locked> }}") };
-    write!(f, "{name} {{ data: ")?;
-    value.fmt(f)?;
-    f.write_str(" }")
-}
+/// Gives a lock of a value `T` its `Debug`, and the traits of the features `defmt` and `serde`.
+///
+/// `$peek` gives an `Option<&T>` without waiting. `$wait` gives the value or a guard, and may need
+/// the bounds after `where`.
+macro_rules! formats {
+    (
+        $name:literal, [$($params:tt)*] $type:ty,
+        |$lock:ident| $peek:expr, $wait:expr $(, where $($bounds:tt)*)?
+    ) => {
+        /// It never waits: a value that cannot be read at once is printed as `<locked>`.
+        impl<$($params)*> core::fmt::Debug for $type where T: core::fmt::Debug {
+            fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+                let $lock = self;
+                match $peek {
+                    Some(value) => {
+                        f.write_str(concat!($name, " { data: "))?;
+                        T::fmt(value, f)?;
+                        f.write_str(" }")
+                    }
+                    None => f.write_str(concat!($name, " { <locked> }")),
+                }
+            }
+        }
 
-/// [`describe`], for `defmt`.
-#[cfg(feature = "defmt")]
-pub(crate) fn log<T: ?Sized + defmt::Format>(
-    f: defmt::Formatter<'_>,
-    name: &str,
-    value: Option<&T>,
-) {
-    match value {
-        Some(value) => defmt::write!(f, "{=str} {{ data: {} }}", name, value),
-        None => defmt::write!(f, "{=str} {{ <locked> }}", name),
-    }
+        /// Like `Debug`, it never waits.
+        #[cfg(feature = "defmt")]
+        impl<$($params)*> defmt::Format for $type where T: defmt::Format {
+            fn format(&self, f: defmt::Formatter<'_>) {
+                let $lock = self;
+                match $peek {
+                    Some(value) => defmt::write!(f, "{=str} {{ data: {} }}", $name, value),
+                    None => defmt::write!(f, "{=str} {{ <locked> }}", $name),
+                }
+            }
+        }
+
+        /// Waits until the value can be read, and serialises it alone.
+        #[cfg(feature = "serde")]
+        impl<$($params)*> serde::Serialize for $type where T: serde::Serialize, $($($bounds)*)? {
+            fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                let $lock = self;
+                T::serialize(&$wait, serializer)
+            }
+        }
+
+        #[cfg(feature = "serde")]
+        impl<'de, $($params)*> serde::Deserialize<'de> for $type where T: serde::Deserialize<'de> {
+            fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                T::deserialize(deserializer).map(Self::new)
+            }
+        }
+    };
 }
+pub(crate) use formats;
 
 /// Makes a guard print as its value `T` does, and cross `catch_unwind` as a pointer to it would.
 macro_rules! like_the_value {

@@ -34,7 +34,7 @@
 //! | `diagnostics` | Turns [`diagnostics::Checked`] on. |
 //! | `critical-section`, `embassy-sync` | Adapters for those crates, in [`irq`]. |
 //! | `seqlock` | `SeqLock`, for values that implement `bytemuck`'s traits. |
-//! | `serde`, `defmt` | Serialising and logging a mutex or reader-writer lock. |
+//! | `serde`, `defmt` | Serialising and logging a mutex, a reader-writer lock or a `SeqLock`. |
 //! | `reentrant` | `irq::ReentrantMutex` on a target without compare-and-swap. Other targets always have it. |
 //! | `membarrier` | A heavy fence for [`biased`] on Linux. |
 //! | `use_ticket_mutex` | Makes [`Mutex`] a ticket lock, as in `spin`. |

@@ -6,7 +6,6 @@ use crate::kernel::Kernel;
 use crate::raw::Hybrid;
 use crate::wait::{Unless, Waiter};
 use core::cell::UnsafeCell;
-use core::fmt;
 use core::marker::PhantomData;
 use core::mem::forget;
 use core::num::NonZeroUsize;
@@ -138,10 +137,9 @@ impl<T: Default, K: Kernel, L: RawMutex> Default for ReentrantMutex<T, K, L> {
     }
 }
 
-impl<T: ?Sized + fmt::Debug, K: Kernel, L: RawMutex> fmt::Debug for ReentrantMutex<T, K, L> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        crate::guard::describe(f, "ReentrantMutex", self.try_lock().as_deref())
-    }
+crate::guard::formats! {
+    "ReentrantMutex", [T: ?Sized, K: Kernel, L: RawMutex] ReentrantMutex<T, K, L>,
+    |lock| lock.try_lock().as_deref(), lock.lock()
 }
 
 /// One acquisition. It is neither `Send` nor `Sync`.

@@ -269,6 +269,11 @@ impl<W: Wait, T: ?Sized> GenericMutex<ClhSwap<W>, T> {
     }
 }
 
+crate::guard::formats! {
+    "Mutex", [L: RawMutex, T: ?Sized, R] GenericMutex<L, T, R>,
+    |lock| lock.try_lock().as_deref(), lock.lock(), where R: WaitsFor<L>
+}
+
 impl<L: RawMutex, T: Default, R> Default for GenericMutex<L, T, R> {
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn default() -> Self {

@@ -4,7 +4,6 @@
 //! [raw lock](crate::raw) too.
 
 pub mod fair;
-mod formats;
 mod generic;
 mod guard;
 #[cfg(feature = "use_ticket_mutex")]

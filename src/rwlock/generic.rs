@@ -283,6 +283,11 @@ impl<W: Wait, T: ?Sized, R> GenericRwLock<ReadersFirst<W>, T, R> {
     }
 }
 
+crate::guard::formats! {
+    "RwLock", [L: RawRwLock, T: ?Sized, R] GenericRwLock<L, T, R>,
+    |lock| lock.try_read().as_deref(), lock.read(), where R: WaitsFor<L>
+}
+
 impl<L: RawRwLock, T: Default, R> Default for GenericRwLock<L, T, R> {
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn default() -> Self {

@@ -8,7 +8,6 @@
 //!
 //! All three are aliases of [`GenericRwLock`], which has the methods.
 
-mod formats;
 mod generic;
 mod mapped;
 pub(crate) mod params;

@@ -18,7 +18,6 @@ use crate::sync::plain::AtomicUsize;
 use crate::wait::Waiter;
 use bytemuck::{CheckedBitPattern, NoUninit};
 use cell::Piecewise;
-use core::fmt;
 use core::marker::PhantomData;
 use lock_api::{Mutex, RawMutex};
 use writers::DefaultWriters;
@@ -205,13 +204,9 @@ impl<T: NoUninit + CheckedBitPattern, L: RawMutex, W: Wait> SeqLock<T, L, W> {
     }
 }
 
-/// It never waits: while a write is under way, it prints `<locked>`.
-impl<T: NoUninit + CheckedBitPattern + fmt::Debug, L: RawMutex, W: Wait> fmt::Debug
-    for SeqLock<T, L, W>
-{
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        crate::guard::describe(f, "SeqLock", self.try_read().as_ref())
-    }
+crate::guard::formats! {
+    "SeqLock", [T: NoUninit + CheckedBitPattern, L: RawMutex, W: Wait] SeqLock<T, L, W>,
+    |lock| lock.try_read().as_ref(), lock.read()
 }
 
 impl<T: NoUninit + CheckedBitPattern + Default, L: RawMutex, W: Wait> Default for SeqLock<T, L, W> {
