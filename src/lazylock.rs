@@ -3,8 +3,6 @@
 use crate::once::Once;
 use crate::relax::{Spin, Wait};
 use core::cell::Cell;
-use core::fmt;
-use core::ops::{Deref, DerefMut};
 
 /// A value that `F` makes when it is first dereferenced. Other callers wait with the strategy `R`.
 ///
@@ -15,6 +13,7 @@ use core::ops::{Deref, DerefMut};
 ///
 /// static SQUARES: LazyLock<[usize; 4], fn() -> [usize; 4], Loop> =
 ///     LazyLock::new(|| core::array::from_fn(|n| n * n));
+/// assert_eq!(LazyLock::get(&SQUARES), None);
 /// assert_eq!(SQUARES[3], 9);
 /// ```
 pub struct LazyLock<T, F = fn() -> T, R = Spin> {
@@ -22,37 +21,7 @@ pub struct LazyLock<T, F = fn() -> T, R = Spin> {
     make: Cell<Option<F>>,
 }
 
-// SAFETY: `make` is taken only by the one thread that `Once` lets initialise. Otherwise as `Once`.
-unsafe impl<T: Send + Sync, F: Send, R> Sync for LazyLock<T, F, R> {}
-
 impl<T, F, R> LazyLock<T, F, R> {
-    /// A value that `make` will make.
-    #[inline]
-    pub const fn new(make: F) -> Self {
-        Self { value: Once::new(), make: Cell::new(Some(make)) }
-    }
-
-    /// The value, if it has been made. It never waits.
-    ///
-    /// ```
-    /// use localspin::LazyLock;
-    ///
-    /// let mut answer = LazyLock::new(|| 41);
-    /// assert_eq!(LazyLock::get(&answer), None);
-    /// *answer += 1;
-    /// assert_eq!(LazyLock::get(&answer), Some(&42));
-    /// ```
-    #[inline]
-    pub fn get(this: &Self) -> Option<&T> {
-        this.value.get()
-    }
-
-    /// The value, if it has been made.
-    #[inline]
-    pub fn get_mut(this: &mut Self) -> Option<&mut T> {
-        this.value.get_mut()
-    }
-
     /// A pointer to the value, which is uninitialised until first use.
     #[inline]
     pub const fn as_mut_ptr(&self) -> *mut T {
@@ -60,46 +29,78 @@ impl<T, F, R> LazyLock<T, F, R> {
     }
 }
 
-impl<T, F: FnOnce() -> T, R: Wait> LazyLock<T, F, R> {
-    /// The value, made now if need be. The same as dereferencing.
-    #[inline]
-    pub fn force(this: &Self) -> &T {
-        this.value.call_once(|| this.make.take().expect("`call_once` runs one closure")())
-    }
+/// Gives its methods to a `LazyLock` whose fields are `value`, of the `Once` in scope, and `make`.
+/// `$default` is the type with a plain function for `F`.
+macro_rules! lazy_lock {
+    ($lazy:ty, $default:ty, $w:ident: $waits:path) => {
+        // SAFETY: `make` is taken only by the one thread that `Once` lets initialise. Otherwise as `Once`.
+        unsafe impl<T: Send + Sync, F: Send, $w> Sync for $lazy {}
 
-    /// The value, made now if need be. The same as dereferencing mutably.
-    #[inline]
-    pub fn force_mut(this: &mut Self) -> &mut T {
-        Self::force(this);
-        // SAFETY: `force` has returned, so the value is set.
-        unsafe { this.value.get_mut_unchecked() }
-    }
+        impl<T, F, $w> $lazy {
+            /// A value that `make` will make.
+            #[inline]
+            pub const fn new(make: F) -> Self {
+                Self { value: Once::new(), make: Cell::new(Some(make)) }
+            }
+
+            /// The value, if it has been made. It never waits.
+            #[inline]
+            pub fn get(this: &Self) -> Option<&T> {
+                this.value.get()
+            }
+
+            /// The value, if it has been made.
+            #[inline]
+            pub fn get_mut(this: &mut Self) -> Option<&mut T> {
+                this.value.get_mut()
+            }
+        }
+
+        impl<T, F: FnOnce() -> T, $w: $waits> $lazy {
+            /// The value, made now if need be. The same as dereferencing.
+            #[inline]
+            pub fn force(this: &Self) -> &T {
+                this.value.call_once(|| this.make.take().expect("`call_once` runs one closure")())
+            }
+
+            /// The value, made now if need be. The same as dereferencing mutably.
+            #[inline]
+            pub fn force_mut(this: &mut Self) -> &mut T {
+                Self::force(this);
+                // SAFETY: `force` has returned, so the value is set.
+                unsafe { this.value.get_mut().unwrap_unchecked() }
+            }
+        }
+
+        impl<T, F: FnOnce() -> T, $w: $waits> core::ops::Deref for $lazy {
+            type Target = T;
+
+            #[inline]
+            fn deref(&self) -> &T {
+                Self::force(self)
+            }
+        }
+
+        impl<T, F: FnOnce() -> T, $w: $waits> core::ops::DerefMut for $lazy {
+            #[inline]
+            fn deref_mut(&mut self) -> &mut T {
+                Self::force_mut(self)
+            }
+        }
+
+        impl<T: Default, $w> Default for $default {
+            fn default() -> Self {
+                Self::new(T::default)
+            }
+        }
+
+        impl<T: core::fmt::Debug, F, $w> core::fmt::Debug for $lazy {
+            fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+                $crate::once::describe(f, "LazyLock", self.value.get())
+            }
+        }
+    };
 }
+pub(crate) use lazy_lock;
 
-impl<T, F: FnOnce() -> T, R: Wait> DerefMut for LazyLock<T, F, R> {
-    #[inline]
-    fn deref_mut(&mut self) -> &mut T {
-        Self::force_mut(self)
-    }
-}
-
-impl<T, F: FnOnce() -> T, R: Wait> Deref for LazyLock<T, F, R> {
-    type Target = T;
-
-    #[inline]
-    fn deref(&self) -> &T {
-        Self::force(self)
-    }
-}
-
-impl<T: Default, R> Default for LazyLock<T, fn() -> T, R> {
-    fn default() -> Self {
-        Self::new(T::default)
-    }
-}
-
-impl<T: fmt::Debug, F, R> fmt::Debug for LazyLock<T, F, R> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.value.describe(f, "LazyLock")
-    }
-}
+lazy_lock!(LazyLock<T, F, R>, LazyLock<T, fn() -> T, R>, R: Wait);

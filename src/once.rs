@@ -295,17 +295,6 @@ impl<T, R> Once<T, R> {
         debug_assert!(self.is_completed(), "localspin: unchecked access to an empty `Once`");
         self.as_mut_ptr()
     }
-
-    /// Writes the `Debug` text under `name`.
-    pub(crate) fn describe(&self, f: &mut fmt::Formatter<'_>, name: &str) -> fmt::Result
-    where
-        T: fmt::Debug,
-    {
-        match self.get() {
-            Some(value) => f.debug_tuple(name).field(value).finish(),
-            None => f.debug_tuple(name).field(&format_args!("<uninit>")).finish(),
-        }
-    }
 }
 
 impl<T, R> Drop for Once<T, R> {
@@ -332,6 +321,18 @@ impl<T, R> From<T> for Once<T, R> {
 
 impl<T: fmt::Debug, R> fmt::Debug for Once<T, R> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.describe(f, "Once")
+        describe(f, "Once", self.get())
+    }
+}
+
+/// Writes the `Debug` text of a value that may not be set.
+pub(crate) fn describe(
+    f: &mut fmt::Formatter<'_>,
+    name: &str,
+    value: Option<&impl fmt::Debug>,
+) -> fmt::Result {
+    match value {
+        Some(value) => f.debug_tuple(name).field(value).finish(),
+        None => f.debug_tuple(name).field(&format_args!("<uninit>")).finish(),
     }
 }

@@ -11,7 +11,6 @@ use core::cell::Cell;
 use core::convert::Infallible;
 use core::fmt;
 use core::marker::PhantomData;
-use core::ops::{Deref, DerefMut};
 
 /// In `Once::initialiser`. A CPU is one more than its number there.
 const NOBODY: usize = 0;
@@ -200,67 +199,4 @@ pub struct LazyLock<T, K, F = fn() -> T> {
     make: Cell<Option<F>>,
 }
 
-// SAFETY: `make` is taken only by the one thread that `Once` lets initialise. Otherwise as `Once`.
-unsafe impl<T: Send + Sync, K, F: Send> Sync for LazyLock<T, K, F> {}
-
-impl<T, K, F> LazyLock<T, K, F> {
-    /// A value that `make` will make.
-    pub const fn new(make: F) -> Self {
-        Self { value: Once::new(), make: Cell::new(Some(make)) }
-    }
-
-    /// The value, if it has been made. It never waits.
-    #[inline]
-    pub fn get(this: &Self) -> Option<&T> {
-        this.value.get()
-    }
-
-    /// The value, if it has been made.
-    #[inline]
-    pub fn get_mut(this: &mut Self) -> Option<&mut T> {
-        this.value.get_mut()
-    }
-}
-
-impl<T, K: Kernel, F: FnOnce() -> T> LazyLock<T, K, F> {
-    /// The value, made now if need be. The same as dereferencing.
-    #[inline]
-    pub fn force(this: &Self) -> &T {
-        this.value.call_once(|| this.make.take().expect("`call_once` runs one closure")())
-    }
-
-    /// The value, made now if need be. The same as dereferencing mutably.
-    #[inline]
-    pub fn force_mut(this: &mut Self) -> &mut T {
-        Self::force(this);
-        this.value.get_mut().expect("`force` has made it")
-    }
-}
-
-impl<T, K: Kernel, F: FnOnce() -> T> Deref for LazyLock<T, K, F> {
-    type Target = T;
-
-    #[inline]
-    fn deref(&self) -> &T {
-        Self::force(self)
-    }
-}
-
-impl<T, K: Kernel, F: FnOnce() -> T> DerefMut for LazyLock<T, K, F> {
-    #[inline]
-    fn deref_mut(&mut self) -> &mut T {
-        Self::force_mut(self)
-    }
-}
-
-impl<T: Default, K> Default for LazyLock<T, K> {
-    fn default() -> Self {
-        Self::new(T::default)
-    }
-}
-
-impl<T: fmt::Debug, K, F> fmt::Debug for LazyLock<T, K, F> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.value.value.describe(f, "LazyLock")
-    }
-}
+crate::lazylock::lazy_lock!(LazyLock<T, K, F>, LazyLock<T, K>, K: Kernel);
