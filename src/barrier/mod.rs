@@ -32,6 +32,7 @@
 
 mod dissemination;
 mod error;
+mod nodes;
 mod participant;
 mod seated;
 mod seats;

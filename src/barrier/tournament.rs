@@ -1,4 +1,5 @@
 use super::BarrierWaitResult;
+use super::nodes::{Node, Nodes, nodes};
 use super::seated::{Algorithm, seated};
 use super::seats::{LEVELS, Place, SeatsFor};
 use super::signal::Signal;
@@ -29,7 +30,7 @@ use core::marker::PhantomData;
 /// });
 /// ```
 pub struct Tournament<const N: usize, W = Spin> {
-    bracket: Bracket<N>,
+    nodes: Nodes<N, LEVELS>,
     seats: SeatsFor<N>,
     strategy: PhantomData<fn() -> W>,
 }
@@ -49,58 +50,43 @@ pub struct Tournament<const N: usize, W = Spin> {
 /// });
 /// ```
 pub struct TournamentBroadcast<const N: usize, W = Spin> {
-    bracket: Bracket<N>,
+    nodes: Nodes<N, LEVELS>,
     everybody: Padded<Signal>,
     seats: SeatsFor<N>,
     strategy: PhantomData<fn() -> W>,
 }
 
-seated!(Tournament<N> { bracket: Bracket::new() });
-seated!(TournamentBroadcast<N> { bracket: Bracket::new(), everybody: Padded(Signal::new()) });
+seated!(Tournament<N> { nodes: nodes() });
+seated!(TournamentBroadcast<N> { nodes: nodes(), everybody: Padded(Signal::new()) });
 
-struct Player {
-    /// Sent by the loser of each round.
-    beaten: [Signal; LEVELS],
-    wake: Signal,
-}
-
-struct Bracket<const N: usize>([Padded<Player>; N]);
-
-impl<const N: usize> Bracket<N> {
-    const fn new() -> Self {
-        Self(
-            [const { Padded(Player { beaten: [const { Signal::new() }; LEVELS], wake: Signal::new() }) };
-                N],
-        )
+/// Plays until the caller loses or is champion, and gives the number of matches that it won. A
+/// seat's children are those that it beats, by round.
+#[inline]
+fn play<W: Wait>(nodes: &[Padded<Node<LEVELS>>], place: Place) -> usize {
+    let Place { seat, participants, episode } = place;
+    let loses_in = seat.trailing_zeros() as usize;
+    let mut won = 0;
+    // A round with no opponent is a bye, and so is every later one.
+    while won < loses_in && seat + (1 << won) < participants {
+        nodes[seat].arrived[won].receive::<W>(episode);
+        won += 1;
     }
-
-    /// Plays until the caller loses or is champion, and gives the number of matches that it won.
-    #[inline]
-    fn play<W: Wait>(&self, Place { seat, participants, episode }: Place) -> usize {
-        let loses_in = seat.trailing_zeros() as usize;
-        let mut won = 0;
-        // A round with no opponent is a bye, and so is every later one.
-        while won < loses_in && seat + (1 << won) < participants {
-            self.0[seat].beaten[won].receive::<W>(episode);
-            won += 1;
-        }
-        if seat != 0 {
-            self.0[seat - (1 << loses_in)].beaten[loses_in].send::<W>(episode);
-        }
-        won
+    if seat != 0 {
+        nodes[seat - (1 << loses_in)].arrived[loses_in].send::<W>(episode);
     }
+    won
 }
 
 impl<const N: usize, W: Wait> Algorithm for Tournament<N, W> {
     #[inline]
     fn episode(&self, place @ Place { seat, episode, .. }: Place) -> BarrierWaitResult {
-        let won = self.bracket.play::<W>(place);
+        let won = play::<W>(&self.nodes, place);
         if seat != 0 {
-            self.bracket.0[seat].wake.receive::<W>(episode);
+            self.nodes[seat].wake.receive::<W>(episode);
         }
         // The last one beaten has the most others to wake.
         for round in (0..won).rev() {
-            self.bracket.0[seat + (1 << round)].wake.send::<W>(episode);
+            self.nodes[seat + (1 << round)].wake.send::<W>(episode);
         }
         BarrierWaitResult { leader: seat == 0 }
     }
@@ -109,7 +95,7 @@ impl<const N: usize, W: Wait> Algorithm for Tournament<N, W> {
 impl<const N: usize, W: Wait> Algorithm for TournamentBroadcast<N, W> {
     #[inline]
     fn episode(&self, place: Place) -> BarrierWaitResult {
-        self.bracket.play::<W>(place);
+        play::<W>(&self.nodes, place);
         self.everybody.broadcast::<W>(place)
     }
 }

@@ -1,4 +1,5 @@
 use super::BarrierWaitResult;
+use super::nodes::{Node, Nodes, nodes};
 use super::seated::{Algorithm, seated};
 use super::seats::{Place, SeatsFor};
 use super::signal::Signal;
@@ -48,7 +49,7 @@ const FAN_OUT: usize = 2;
 /// static CROWDED: localspin::barrier::Tree<4> = localspin::barrier::Tree::new(5);
 /// ```
 pub struct Tree<const N: usize, W = Spin> {
-    nodes: Nodes<N>,
+    nodes: Nodes<N, FAN_IN>,
     seats: SeatsFor<N>,
     strategy: PhantomData<fn() -> W>,
 }
@@ -68,22 +69,14 @@ pub struct Tree<const N: usize, W = Spin> {
 /// });
 /// ```
 pub struct TreeBroadcast<const N: usize, W = Spin> {
-    nodes: Nodes<N>,
+    nodes: Nodes<N, FAN_IN>,
     everybody: Padded<Signal>,
     seats: SeatsFor<N>,
     strategy: PhantomData<fn() -> W>,
 }
 
-seated!(Tree<N> { nodes: Nodes::new() });
-seated!(TreeBroadcast<N> { nodes: Nodes::new(), everybody: Padded(Signal::new()) });
-
-struct Node {
-    /// Sent by each child once its whole subtree has arrived.
-    arrived: [Signal; FAN_IN],
-    wake: Signal,
-}
-
-struct Nodes<const N: usize>([Padded<Node>; N]);
+seated!(Tree<N> { nodes: nodes() });
+seated!(TreeBroadcast<N> { nodes: nodes(), everybody: Padded(Signal::new()) });
 
 /// The children of the caller in a tree with `fan` of them to a node.
 #[inline]
@@ -92,35 +85,26 @@ fn children(place: Place, fan: usize) -> core::ops::Range<usize> {
     first..place.participants.min(first + fan)
 }
 
-impl<const N: usize> Nodes<N> {
-    const fn new() -> Self {
-        Self(
-            [const { Padded(Node { arrived: [const { Signal::new() }; FAN_IN], wake: Signal::new() }) };
-                N],
-        )
+/// Waits for the caller's subtree, and reports it to the parent.
+#[inline]
+fn gather<W: Wait>(nodes: &[Padded<Node<FAN_IN>>], place @ Place { seat, episode, .. }: Place) {
+    for child in children(place, FAN_IN) {
+        nodes[seat].arrived[(child - 1) % FAN_IN].receive::<W>(episode);
     }
-
-    /// Waits for the caller's subtree, and reports it to the parent.
-    #[inline]
-    fn gather<W: Wait>(&self, place @ Place { seat, episode, .. }: Place) {
-        for child in children(place, FAN_IN) {
-            self.0[seat].arrived[(child - 1) % FAN_IN].receive::<W>(episode);
-        }
-        if seat != 0 {
-            self.0[(seat - 1) / FAN_IN].arrived[(seat - 1) % FAN_IN].send::<W>(episode);
-        }
+    if seat != 0 {
+        nodes[(seat - 1) / FAN_IN].arrived[(seat - 1) % FAN_IN].send::<W>(episode);
     }
 }
 
 impl<const N: usize, W: Wait> Algorithm for Tree<N, W> {
     #[inline]
     fn episode(&self, place @ Place { seat, episode, .. }: Place) -> BarrierWaitResult {
-        self.nodes.gather::<W>(place);
+        gather::<W>(&self.nodes, place);
         if seat != 0 {
-            self.nodes.0[seat].wake.receive::<W>(episode);
+            self.nodes[seat].wake.receive::<W>(episode);
         }
         for child in children(place, FAN_OUT) {
-            self.nodes.0[child].wake.send::<W>(episode);
+            self.nodes[child].wake.send::<W>(episode);
         }
         BarrierWaitResult { leader: seat == 0 }
     }
@@ -129,7 +113,7 @@ impl<const N: usize, W: Wait> Algorithm for Tree<N, W> {
 impl<const N: usize, W: Wait> Algorithm for TreeBroadcast<N, W> {
     #[inline]
     fn episode(&self, place: Place) -> BarrierWaitResult {
-        self.nodes.gather::<W>(place);
+        gather::<W>(&self.nodes, place);
         self.everybody.broadcast::<W>(place)
     }
 }
