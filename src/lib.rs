@@ -54,6 +54,9 @@
 #[cfg(any(feature = "std", test))]
 extern crate std;
 
+#[macro_use]
+mod example;
+
 // `with_cas!` compiles the items in it only where there is compare-and-swap, real or emulated, and
 // `without_cas!` only elsewhere.
 cfg_if::cfg_if! {

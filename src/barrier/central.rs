@@ -15,15 +15,7 @@ use core::mem::ManuallyDrop;
 /// It has no parameters, so that `Central::new(n)` needs no annotation. [`CentralWith`] describes
 /// it, and takes another capacity or wait strategy.
 ///
-/// ```
-/// let barrier = localspin::barrier::Central::new(2);
-/// let leads = || barrier.join().unwrap().wait().is_leader();
-///
-/// std::thread::scope(|scope| {
-///     let other = scope.spawn(leads);
-///     assert_ne!(leads(), other.join().unwrap());
-/// });
-/// ```
+#[doc = example!(barrier "Central")]
 // A program under NuttX has threads for participants, so it may have many on a small processor.
 pub type Central =
     CentralWith<{ if SMALL_TABLES && cfg!(not(target_os = "nuttx")) { 32 } else { 256 } }>;

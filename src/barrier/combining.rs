@@ -20,15 +20,7 @@ use core::marker::PhantomData;
 /// - **Atomics:** fetch-and-add.
 /// - **Leader:** the last to reach the root.
 ///
-/// ```
-/// let barrier = localspin::barrier::Combining::<8, 2>::new(2);
-/// let leads = || barrier.join().unwrap().wait().is_leader();
-///
-/// std::thread::scope(|scope| {
-///     let other = scope.spawn(leads);
-///     assert_ne!(leads(), other.join().unwrap());
-/// });
-/// ```
+#[doc = example!(barrier "Combining::<8, 2>")]
 ///
 /// A fan-in below 2 does not compile:
 ///

@@ -18,15 +18,7 @@ use core::marker::PhantomData;
 /// - **Atomics:** loads and stores.
 /// - **Leader:** seat 0.
 ///
-/// ```
-/// let barrier = localspin::barrier::Dissemination::<8>::new(2);
-/// let leads = || barrier.join().unwrap().wait().is_leader();
-///
-/// std::thread::scope(|scope| {
-///     let other = scope.spawn(leads);
-///     assert_ne!(leads(), other.join().unwrap());
-/// });
-/// ```
+#[doc = example!(barrier "Dissemination::<8>")]
 pub struct Dissemination<const N: usize, W = Spin> {
     /// What each seat waits for in each round.
     rounds: [Padded<[Signal; LEVELS]>; N],

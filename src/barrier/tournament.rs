@@ -20,15 +20,7 @@ use core::marker::PhantomData;
 /// - **Atomics:** loads and stores.
 /// - **Leader:** seat 0.
 ///
-/// ```
-/// let barrier = localspin::barrier::Tournament::<8>::new(2);
-/// let leads = || barrier.join().unwrap().wait().is_leader();
-///
-/// std::thread::scope(|scope| {
-///     let other = scope.spawn(leads);
-///     assert_ne!(leads(), other.join().unwrap());
-/// });
-/// ```
+#[doc = example!(barrier "Tournament::<8>")]
 pub struct Tournament<const N: usize, W = Spin> {
     nodes: Nodes<N, LEVELS>,
     seats: SeatsFor<N>,
@@ -40,15 +32,7 @@ pub struct Tournament<const N: usize, W = Spin> {
 /// That makes `P` signals, and suits a machine whose caches can serve many readers of a cache line at
 /// once. Without coherent caches, the waiters spin on remote memory.
 ///
-/// ```
-/// let barrier = localspin::barrier::TournamentBroadcast::<8>::new(2);
-/// let leads = || barrier.join().unwrap().wait().is_leader();
-///
-/// std::thread::scope(|scope| {
-///     let other = scope.spawn(leads);
-///     assert_ne!(leads(), other.join().unwrap());
-/// });
-/// ```
+#[doc = example!(barrier "TournamentBroadcast::<8>")]
 pub struct TournamentBroadcast<const N: usize, W = Spin> {
     nodes: Nodes<N, LEVELS>,
     everybody: Padded<Signal>,

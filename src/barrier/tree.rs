@@ -59,15 +59,7 @@ pub struct Tree<const N: usize, W = Spin> {
 /// That makes `P` signals, and suits a machine whose caches can serve many readers of a cache line at
 /// once. Without coherent caches, the waiters spin on remote memory.
 ///
-/// ```
-/// let barrier = localspin::barrier::TreeBroadcast::<8>::new(2);
-/// let leads = || barrier.join().unwrap().wait().is_leader();
-///
-/// std::thread::scope(|scope| {
-///     let other = scope.spawn(leads);
-///     assert_ne!(leads(), other.join().unwrap());
-/// });
-/// ```
+#[doc = example!(barrier "TreeBroadcast::<8>")]
 pub struct TreeBroadcast<const N: usize, W = Spin> {
     nodes: Nodes<N, FAN_IN>,
     everybody: Padded<Signal>,

@@ -27,14 +27,7 @@ use crate::wait::{Address, Limit, Waiter, patience};
 ///   Without them a second image stops the program with a message when it queues. A forked process
 ///   is usually caught too, but may corrupt the lock instead.
 ///
-/// ```
-/// use localspin::{mutex::GenericMutex, raw::McsHandshake};
-///
-/// static COUNT: GenericMutex<McsHandshake, u32> = GenericMutex::new(0);
-///
-/// *COUNT.lock() += 1;
-/// assert_eq!(*COUNT.lock(), 1);
-/// ```
+#[doc = example!(lock McsHandshake)]
 pub struct McsHandshake<const PATIENCE: u32 = 256, W = Spin> {
     queue: Queue<W>,
 }

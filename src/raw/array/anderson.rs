@@ -20,14 +20,7 @@ use lock_api::RawMutex;
 /// - **A panic while waiting:** aborts.
 /// - **In two images:** works, since all its state is in the lock. So it does between processes.
 ///
-/// ```
-/// use localspin::{mutex::GenericMutex, raw::Anderson};
-///
-/// static COUNT: GenericMutex<Anderson<8>, u32> = GenericMutex::new(0);
-///
-/// *COUNT.lock() += 1;
-/// assert_eq!(*COUNT.lock(), 1);
-/// ```
+#[doc = example!(lock Anderson "<8>")]
 ///
 /// A lock without slots does not compile:
 ///

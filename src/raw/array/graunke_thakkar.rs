@@ -26,14 +26,7 @@ const CLAIMED: u8 = 2;
 /// - **A panic while waiting:** aborts.
 /// - **In two images:** works, since all its state is in the lock. So it does between processes.
 ///
-/// ```
-/// use localspin::{mutex::GenericMutex, raw::GraunkeThakkar};
-///
-/// static COUNT: GenericMutex<GraunkeThakkar<8>, u32> = GenericMutex::new(0);
-///
-/// *COUNT.lock() += 1;
-/// assert_eq!(*COUNT.lock(), 1);
-/// ```
+#[doc = example!(lock GraunkeThakkar "<8>")]
 pub struct GraunkeThakkar<const N: usize, W = Spin> {
     parts: Whole<Parts<N>>,
     strategy: PhantomData<fn() -> W>,

@@ -28,14 +28,7 @@ const NO_GRANT: usize = 0;
 /// - **In two images:** needs shared [`Tables`](crate::kernel::Tables), and so do two processes.
 ///   Without them the program stops with a message when their nodes meet.
 ///
-/// ```
-/// use localspin::{mutex::GenericMutex, raw::Hemlock};
-///
-/// static COUNT: GenericMutex<Hemlock, u32> = GenericMutex::new(0);
-///
-/// *COUNT.lock() += 1;
-/// assert_eq!(*COUNT.lock(), 1);
-/// ```
+#[doc = example!(lock Hemlock)]
 pub struct Hemlock<W = Spin> {
     tail: Tail,
     /// The grant of [`Place::Lock`]: 1 if the lock is on offer.
@@ -56,14 +49,7 @@ pub struct Hemlock<W = Spin> {
 /// - **In two images:** needs shared [`Tables`](crate::kernel::Tables), and so do two processes.
 ///   Without them the program stops with a message when their nodes meet.
 ///
-/// ```
-/// use localspin::{mutex::GenericMutex, raw::HemlockPlain};
-///
-/// static COUNT: GenericMutex<HemlockPlain, u32> = GenericMutex::new(0);
-///
-/// *COUNT.lock() += 1;
-/// assert_eq!(*COUNT.lock(), 1);
-/// ```
+#[doc = example!(lock HemlockPlain)]
 pub struct HemlockPlain<W = Spin> {
     tail: Tail,
     /// The grant of [`Place::Lock`]: 1 if the lock is on offer.

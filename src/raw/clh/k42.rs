@@ -19,14 +19,7 @@ use lock_api::{GuardSend, RawMutex};
 /// - **In two images:** needs shared [`Tables`](crate::kernel::Tables), and so do two processes.
 ///   Without them the program stops with a message when their nodes meet.
 ///
-/// ```
-/// use localspin::{mutex::GenericMutex, raw::K42Clh};
-///
-/// static COUNT: GenericMutex<K42Clh, u32> = GenericMutex::new(0);
-///
-/// *COUNT.lock() += 1;
-/// assert_eq!(*COUNT.lock(), 1);
-/// ```
+#[doc = example!(lock K42Clh)]
 pub struct K42Clh<W = Spin> {
     queue: Clh<W>,
     /// The holder's place. Only the holder uses it, so the lock orders its accesses.

@@ -25,14 +25,7 @@ const RELEASED: u16 = 1;
 /// - **In two images:** needs shared [`Tables`](crate::kernel::Tables), and so do two processes.
 ///   Without them the program stops with a message when their nodes meet.
 ///
-/// ```
-/// use localspin::{mutex::GenericMutex, raw::Clh};
-///
-/// static COUNT: GenericMutex<Clh, u32> = GenericMutex::new(0);
-///
-/// *COUNT.lock() += 1;
-/// assert_eq!(*COUNT.lock(), 1);
-/// ```
+#[doc = example!(lock Clh)]
 pub struct Clh<W = Spin> {
     pub(in crate::raw) tail: Tail,
     /// The flag of [`Place::Lock`].

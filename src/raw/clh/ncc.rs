@@ -26,14 +26,7 @@ const GRANTED: u16 = u16::MAX;
 /// - **In two images:** needs shared [`Tables`](crate::kernel::Tables), and so do two processes.
 ///   Without them the program stops with a message when their nodes meet.
 ///
-/// ```
-/// use localspin::{mutex::GenericMutex, raw::ClhNcc};
-///
-/// static COUNT: GenericMutex<ClhNcc, u32> = GenericMutex::new(0);
-///
-/// *COUNT.lock() += 1;
-/// assert_eq!(*COUNT.lock(), 1);
-/// ```
+#[doc = example!(lock ClhNcc)]
 pub struct ClhNcc<W = Spin> {
     tail: Tail,
     /// The request word of [`Place::Lock`].

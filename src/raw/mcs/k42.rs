@@ -20,14 +20,7 @@ use lock_api::{GuardSend, RawMutex};
 ///   processes cannot, and must not share this lock: they may hang or corrupt memory, which cannot
 ///   be detected.
 ///
-/// ```
-/// use localspin::{mutex::GenericMutex, raw::K42};
-///
-/// static COUNT: GenericMutex<K42, u32> = GenericMutex::new(0);
-///
-/// *COUNT.lock() += 1;
-/// assert_eq!(*COUNT.lock(), 1);
-/// ```
+#[doc = example!(lock K42)]
 pub struct K42<W = Spin> {
     queue: Queue<W>,
 }
@@ -46,14 +39,7 @@ pub struct K42<W = Spin> {
 ///   processes cannot, and must not share this lock: they may hang or corrupt memory, which cannot
 ///   be detected.
 ///
-/// ```
-/// use localspin::{mutex::GenericMutex, raw::K42Swap};
-///
-/// static COUNT: GenericMutex<K42Swap, u32> = GenericMutex::new(0);
-///
-/// *COUNT.lock() += 1;
-/// assert_eq!(*COUNT.lock(), 1);
-/// ```
+#[doc = example!(lock K42Swap)]
 pub struct K42Swap<W = Spin> {
     queue: Queue<W>,
 }

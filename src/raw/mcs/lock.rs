@@ -20,14 +20,7 @@ use lock_api::RawMutex;
 ///   processes need shared [`Tables`](crate::kernel::Tables): without them they may hang or corrupt
 ///   the lock, which cannot always be detected.
 ///
-/// ```
-/// use localspin::{mutex::GenericMutex, raw::Mcs};
-///
-/// static COUNT: GenericMutex<Mcs, u32> = GenericMutex::new(0);
-///
-/// *COUNT.lock() += 1;
-/// assert_eq!(*COUNT.lock(), 1);
-/// ```
+#[doc = example!(lock Mcs)]
 pub struct Mcs<W = Spin> {
     pub(in crate::raw) queue: Queue<W>,
 }

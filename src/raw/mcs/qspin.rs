@@ -40,14 +40,7 @@ const HANDOVER_PAUSES: u32 = patience(32);
 /// - **In two images:** needs shared [`Tables`](crate::kernel::Tables), and so do two processes.
 ///   Without them the program stops with a message when their nodes meet.
 ///
-/// ```
-/// use localspin::{mutex::GenericMutex, raw::QSpin};
-///
-/// static COUNT: GenericMutex<QSpin, u32> = GenericMutex::new(0);
-///
-/// *COUNT.lock() += 1;
-/// assert_eq!(*COUNT.lock(), 1);
-/// ```
+#[doc = example!(lock QSpin)]
 #[repr(C, align(4))]
 pub struct QSpin<W = Spin> {
     locked: Flag<W>,

@@ -22,14 +22,7 @@ use lock_api::RawMutex;
 ///   processes need shared [`Tables`](crate::kernel::Tables): without them they may hang or corrupt
 ///   the lock, which cannot always be detected.
 ///
-/// ```
-/// use localspin::{mutex::GenericMutex, raw::McsSwap};
-///
-/// static COUNT: GenericMutex<McsSwap, u32> = GenericMutex::new(0);
-///
-/// *COUNT.lock() += 1;
-/// assert_eq!(*COUNT.lock(), 1);
-/// ```
+#[doc = example!(lock McsSwap)]
 pub struct McsSwap<W = Spin> {
     mcs: Mcs<W>,
 }

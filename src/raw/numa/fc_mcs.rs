@@ -44,14 +44,7 @@ use lock_api::RawMutex;
 ///   [`Tables`](crate::kernel::Tables): without them they may hang or corrupt the lock, which
 ///   cannot always be detected.
 ///
-/// ```
-/// use localspin::{mutex::GenericMutex, raw::FcMcs};
-///
-/// static COUNT: GenericMutex<FcMcs, u32> = GenericMutex::new(0);
-///
-/// *COUNT.lock() += 1;
-/// assert_eq!(*COUNT.lock(), 1);
-/// ```
+#[doc = example!(lock FcMcs)]
 pub struct FcMcs<const SOCKETS: usize = 4, const PER_SOCKET: usize = 32, W = Spin> {
     parts: Whole<Parts<SOCKETS, PER_SOCKET, W>>,
 }

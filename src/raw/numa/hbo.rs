@@ -28,14 +28,7 @@ const FAR: Doubling = Doubling::new(512, 8192);
 /// - **A panic while waiting:** unwinds.
 /// - **In two images:** works, since all its state is in the lock. So it does between processes.
 ///
-/// ```
-/// use localspin::{mutex::GenericMutex, raw::Hbo};
-///
-/// static COUNT: GenericMutex<Hbo, u32> = GenericMutex::new(0);
-///
-/// *COUNT.lock() += 1;
-/// assert_eq!(*COUNT.lock(), 1);
-/// ```
+#[doc = example!(lock Hbo)]
 pub struct Hbo<W = Spin> {
     /// [`FREE`], or the holder's [`mark`](Self::mark).
     holder: AtomicU8,

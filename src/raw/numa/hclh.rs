@@ -43,14 +43,7 @@ const TAIL_WHEN_SPLICED: usize = 1;
 ///   Without them a second image stops the program with a message when it calls `lock`. A forked
 ///   process is usually caught too, but may corrupt the lock instead.
 ///
-/// ```
-/// use localspin::{mutex::GenericMutex, raw::Hclh};
-///
-/// static COUNT: GenericMutex<Hclh, u32> = GenericMutex::new(0);
-///
-/// *COUNT.lock() += 1;
-/// assert_eq!(*COUNT.lock(), 1);
-/// ```
+#[doc = example!(lock Hclh)]
 pub struct Hclh<const SOCKETS: usize = 4, W = Spin> {
     parts: Whole<Parts<SOCKETS, W>>,
 }
