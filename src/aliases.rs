@@ -44,7 +44,8 @@ pub use rwlock::{MappedRwLockReadGuard, MappedRwLockWriteGuard, RwLockReadGuard}
 /// On a microcontroller it has [no queue](crate::raw::Hybrid#without-the-queue), to save flash. Waiters
 /// then have no order, and overtaking is bounded only while at most two callers run at a time.
 ///
-/// The lock adds 4 bytes to the value, aligned to 4. Locking it twice on one thread deadlocks, which
+/// The lock is 4 bytes, aligned to 4, and the whole is padded as any struct is: a `Mutex<u8>` or
+/// `Mutex<u32>` is 8 bytes. Locking it twice on one thread deadlocks, which
 /// [`diagnostics`](crate::diagnostics) can report. The `use_ticket_mutex` feature makes it a ticket lock.
 pub type Mutex<T> = mutex::GenericMutex<mutex::DefaultLock, T, Spin>;
 

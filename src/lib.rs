@@ -8,21 +8,35 @@
 //! ```
 //!
 //! The crate root has `spin`'s API, from 0.9 to 0.12, so `spin = { package = "localspin", .. }`
-//! replaces it. Beyond that:
+//! replaces it. Most programs need no more than [`Mutex`], [`RwLock`], [`Once`], [`irq::Mutex`] and
+//! [`sleep::Mutex`]. The last two ask for a few hooks, in a [`Kernel`](kernel::Kernel) or a
+//! [`Park`](relax::Park).
+//!
+//! # Which mutex
+//!
+//! | if | use |
+//! | --- | --- |
+//! | sections are short, and nothing below applies | [`Mutex`] |
+//! | an interrupt handler locks it too | [`irq::Mutex`] |
+//! | the holder must not be preempted | [`irq::NoPreemptMutex`] |
+//! | the holder may sleep, or holds it for long | [`sleep::Mutex`] |
+//! | a wait needs a timeout | [`timed::Mutex`] |
+//! | one thread takes it nearly every time | [`biased::Mutex`] |
+//! | waiters must run a function of yours | [`mutex::Mutex`], with a [strategy](relax) |
+//! | another crate asks for `lock_api` 0.4's | [`lock_api::Mutex`] |
+//! | you want a certain algorithm: MCS, CLH, Hemlock, queued or NUMA | [`mutex::GenericMutex`], over a [`raw`] lock |
+//! | two cores have no read-modify-write instruction | [`two_party::Peterson`] |
+//!
+//! # The rest
 //!
 //! | for | see |
 //! | --- | --- |
-//! | another algorithm: MCS, CLH, Hemlock, queued and NUMA locks | [`raw`], [`mutex::GenericMutex`] |
-//! | interrupts, preemption and CPU numbers | [`kernel`], [`irq`] |
-//! | wait queues, condition variables, semaphores and locks that sleep | [`sleep`] |
+//! | wait queues, condition variables and semaphores | [`sleep`] |
 //! | readers on many CPUs | [`rwlock::ShardedRwLock`], and `SeqLock` with its feature |
-//! | what a waiter does while it waits | [`relax`] |
-//! | a lock that two separately linked images share | [`kernel::Tables`] |
-//! | timeouts | [`timed`] |
-//! | deadlock reports | [`diagnostics`] |
 //! | barriers for many CPUs | [`barrier`] |
-//! | a lock that one thread takes nearly every time | [`biased`] |
-//! | two cores with no read-modify-write instruction | [`two_party`] |
+//! | deadlock reports | [`diagnostics`] |
+//! | room for the reports' records | [`diagnostics::Tables`] |
+//! | queue nodes that a kernel owns, so that two images can share a lock | [`kernel::Tables`] |
 //!
 //! # Features
 //!
