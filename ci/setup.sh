@@ -4,7 +4,7 @@
 #   need_command NAME PACKAGE   make sure a program is on PATH
 #   install_packages PACKAGE... make sure Debian packages are installed
 #   need_targets TARGET...      make sure `bare_cargo` can build for these bare-metal targets
-#   bare_cargo COMMAND ARG...   cargo, with the toolchain that `need_targets` chose
+#   bare_cargo COMMAND ARG...   cargo, with the toolchain that `need_targets` chose, for at most BARE_SECONDS if set
 #   check NAME COMMAND...       run one check, print its verdict and count it
 #   summary                     print `N passed, N failed`; fails unless something ran and all of it passed
 
@@ -151,6 +151,7 @@ compile_core() {
 bare_cargo() {
     local command=$1 run=(env -u RUSTFLAGS -u CARGO_ENCODED_RUSTFLAGS CARGO_TARGET_DIR="$BARE_DIR")
     shift
+    [[ -z ${BARE_SECONDS-} ]] || run=(timeout "$BARE_SECONDS" "${run[@]}")
     if [[ -z $BARE_SYSROOT ]]; then
         "${run[@]}" cargo "$command" "$@"
         return

@@ -5,7 +5,7 @@ BOARDS=(x86_64 aarch64 riscv64 thumbv6m thumbv8m riscv32)
 
 # describe BOARD sets:
 #   target    the Rust target
-#   package   the Debian package that holds its QEMU
+#   package   the Debian package that holds its QEMU. RISC-V moved with QEMU 9.1, so it has the virtual names.
 #   machine   the QEMU command
 #   smoke     what `ci/qemu --smoke` runs; each is `FEATURES PROGRAMS MODES`, three comma-separated lists
 #   builds    what a full run adds, in the same form
@@ -40,7 +40,7 @@ describe() {
         builds=("${usual[@]}")
         ;;
     riscv64)
-        target=riscv64gc-unknown-none-elf package=qemu-system-misc
+        target=riscv64gc-unknown-none-elf package=qemu-system-riscv64
         machine=(qemu-system-riscv64 -M virt "${semihosting[@]}")
         builds=("${usual[@]}" "supervisor,cas interrupts $masked")
         ;;
@@ -63,7 +63,7 @@ describe() {
         )
         ;;
     riscv32)
-        target=riscv32imc-unknown-none-elf package=qemu-system-misc
+        target=riscv32imc-unknown-none-elf package=qemu-system-riscv32
         machine=(qemu-system-riscv32 -M virt -cpu 'rv32,a=false,f=false,d=false' "${semihosting[@]}")
         smoke=("multicore smoke,tasks threads:2")
         builds=(

@@ -15,7 +15,7 @@ use localspin::SeqLock;
 #[path = "locks/rwlocks.rs"]
 mod rwlocks;
 #[cfg(feature = "cas")]
-#[path = "../../../readers/unseen.rs"]
+#[path = "../shared/unseen.rs"]
 mod unseen;
 
 /// Long enough that a copy is often interrupted, and with pieces of every width.

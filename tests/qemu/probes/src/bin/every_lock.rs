@@ -13,7 +13,7 @@ use lock_api::Mutex;
 use portable_atomic::AtomicBool;
 use probes::{probe, probe_lock};
 
-include!("../../../../lists.rs");
+include!("../../../src/shared/lists.rs");
 
 struct NeverRun;
 

@@ -18,7 +18,7 @@ use localspin::mutex::GenericMutex;
 use localspin::raw::{Hybrid, Mcs, QSpin, Ticket};
 use lock_api::{RawMutex, RawRwLock};
 
-include!("../../../../lists.rs");
+include!("../../shared/lists.rs");
 
 kernel::main!(main);
 

@@ -19,7 +19,7 @@ mod special;
 use kernel::{ThisKernel, board::MAX_CPUS, contest::Contest, smp, suite::Suite};
 use localspin::two_party::Side;
 
-include!("../../../../lists.rs");
+include!("../../shared/lists.rs");
 
 // The CPU counts to test with. One CPU is tested only on a board that has no more.
 const LOCK_SIZES: [usize; 4] = [1, 2, 4, 8];
