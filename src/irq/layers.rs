@@ -38,6 +38,7 @@ use core::marker::PhantomData;
 /// It does not compile unless the kernel sets [`Kernel::INTERRUPTS`]:
 ///
 /// ```compile_fail,E0080
+/// # // It compiles with `Ttas` for `Masked<Ttas, Bare>`.
 /// use localspin::{irq::Masked, kernel::Kernel, mutex::GenericMutex, raw::Ttas};
 ///
 /// struct Bare;
@@ -96,6 +97,7 @@ pub struct Masked<L, K> {
 /// It does not compile unless the kernel sets [`Kernel::PREEMPTION`]:
 ///
 /// ```compile_fail,E0080
+/// # // It compiles with `Ttas` for `NoPreempt<Ttas, Bare>`.
 /// use localspin::{irq::NoPreempt, kernel::Kernel, mutex::GenericMutex, raw::Ttas};
 ///
 /// struct Bare;

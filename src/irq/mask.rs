@@ -147,6 +147,7 @@ pub unsafe fn across_switch<K: Kernel>(switch: impl FnOnce()) {
 /// It cannot be coerced to the guard of another kernel type, which might mask in another way:
 ///
 /// ```compile_fail
+/// # // It compiles with `for<'a> fn(&'a ())` for `fn(&'static ())`.
 /// use localspin::{irq::MaskGuard, kernel::Kernel};
 ///
 /// struct Os<T>(T);

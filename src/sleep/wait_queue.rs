@@ -82,6 +82,7 @@ impl<S: Park, W: Wait> WaitQueue<S, W> {
     /// It does not compile unless the scheduler has a timed park:
     ///
     /// ```compile_fail,E0080
+    /// # // It compiles with `const PARK_TIMEOUT: Option<fn(core::time::Duration)> = Some(drop); fn park()` for `fn park()`.
     /// # use localspin::{relax::{Park, Scheduler}, sleep::WaitQueue, timed::Clock};
     /// # struct Untimed;
     /// # impl Scheduler for Untimed { fn yield_now() {} }

@@ -52,6 +52,9 @@ def examples(path, text):
     for tag, code in re.findall(r"^```(\S*)\n(.*?)^```", docs, re.M | re.S):
         if "ignore" in tag:
             yield f"{path}: an example is not compiled"
+        # tests/guides builds the twin that such a line describes.
+        if "compile_fail" in tag and not re.search(r"// It compiles with(out| `.+` for) `.+`\.$", code, re.M):
+            yield f"{path}: a compile_fail example has no line such as: # // It compiles with `NEW` for `OLD`."
         # The page of the 0.4 adapter is for those who depend on that crate.
         if re.match(r"$|rust|no_run|should_panic", tag) and not path.startswith("src/lock_api/"):
             for crate in set(re.findall(rf"(?<![\w:])({PRIVATE})::", re.sub(r"use localspin[^;]*;", "", code))):
@@ -78,6 +81,7 @@ def controls():
         "a circle": layering({"src/kernel.rs": "crate::relax::f()", "src/relax.rs": "use crate::kernel::K;"}),
         "a private crate": examples("a.rs", "/// ```\n/// lock_api::Mutex::new(0);\n/// ```\n"),
         "an ignored example": examples("a.md", "```rust,ignore\nf();\n```\n"),
+        "an example with no twin": examples("a.md", "```compile_fail\nf();\n```\n"),
         "a missing heading": links("README.md", "[a](#no-such-heading)"),
     }
     return [f"the check misses {name}" for name, found in faults.items() if not list(found)]
