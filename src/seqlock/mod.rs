@@ -17,7 +17,7 @@ use crate::sync::fence;
 use crate::sync::plain::AtomicUsize;
 use crate::wait::Waiter;
 use bytemuck::{CheckedBitPattern, NoUninit};
-use cell::Piecewise;
+use cell::{Pieces, Piecewise};
 use core::marker::PhantomData;
 use lock_api::{Mutex, RawMutex};
 use writers::DefaultWriters;
@@ -96,21 +96,39 @@ impl<T: NoUninit + CheckedBitPattern, L: RawMutex, W: Wait> SeqLock<T, L, W> {
     }
 
     /// A copy of the value. It waits while a write is under way, and never sleeps.
+    ///
+    /// # Panics
+    ///
+    /// If the value is one that its own `CheckedBitPattern` refuses.
     #[inline]
     pub fn read(&self) -> T {
         let mut waiter = Waiter::<W>::new();
+        let mut refused = false;
         loop {
-            if let Some(value) = self.try_read() {
-                return value;
+            match self.try_copy().map(Pieces::checked) {
+                Some(Some(value)) => return value,
+                // The first may be a mixture, if the number came round during the copy.
+                Some(None) => assert!(
+                    !core::mem::replace(&mut refused, true),
+                    "localspin: a SeqLock holds a value that its CheckedBitPattern refuses; make \
+                     is_valid_bit_pattern accept every value that is written"
+                ),
+                None => {}
             }
             core::hint::cold_path();
             let Ok(()) = waiter.poll(1);
         }
     }
 
-    /// A copy of the value, or `None` if a write overlapped this call. It never waits.
+    /// A copy of the value, or `None` if a write overlapped this call or the value's own
+    /// `CheckedBitPattern` refuses it. It never waits.
     #[inline]
     pub fn try_read(&self) -> Option<T> {
+        self.try_copy()?.checked()
+    }
+
+    #[inline]
+    fn try_copy(&self) -> Option<Pieces<T>> {
         // Acquire: pairs with the last store in `publish`.
         let before = self.sequence.load(Acquire);
         if !before.is_multiple_of(2) {
@@ -120,10 +138,7 @@ impl<T: NoUninit + CheckedBitPattern, L: RawMutex, W: Wait> SeqLock<T, L, W> {
         // Pairs with the fence in `publish`: a copy with a piece of a later value in it is followed
         // by a later number.
         fence(Acquire);
-        if self.sequence.load(Relaxed) != before {
-            return None;
-        }
-        copy.checked()
+        (self.sequence.load(Relaxed) == before).then_some(copy)
     }
 
     /// Waits for the writers' lock, and replaces the value.
@@ -196,10 +211,10 @@ impl<T: NoUninit + CheckedBitPattern, L: RawMutex, W: Wait> SeqLock<T, L, W> {
     fn publish(&self, value: &T) {
         let before = self.sequence.load(Relaxed);
         self.sequence.store(before.wrapping_add(1), Relaxed);
-        // Pairs with the fence in `try_read`.
+        // Pairs with the fence in `try_copy`.
         fence(Release);
         self.value.store(value);
-        // Release: pairs with the first load in `try_read`.
+        // Release: pairs with the first load in `try_copy`.
         self.sequence.store(before.wrapping_add(2), Release);
     }
 }

@@ -61,6 +61,28 @@ fn holds_plain_values_of_any_size_and_alignment() {
 }
 
 #[test]
+fn a_value_that_its_own_type_refuses_is_a_panic() {
+    #[derive(Clone, Copy, Debug, PartialEq, NoUninit)]
+    #[repr(transparent)]
+    struct Even(u8);
+
+    // SAFETY: it has the layout of its bits, and any that it accepts are a value.
+    unsafe impl CheckedBitPattern for Even {
+        type Bits = u8;
+
+        fn is_valid_bit_pattern(bits: &u8) -> bool {
+            bits.is_multiple_of(2)
+        }
+    }
+
+    let _watchdog = watchdog();
+    let lock = SeqLock::new(Even(1));
+    assert!(panics(|| _ = lock.read()) && lock.try_read().is_none());
+    lock.update(|value| value.0 += 1);
+    assert_eq!(lock.read(), Even(2));
+}
+
+#[test]
 fn readers_never_see_a_torn_or_older_value() {
     const UPDATES: u16 = 5000;
     let _watchdog = watchdog();
