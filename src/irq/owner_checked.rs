@@ -16,6 +16,9 @@ use lock_api::{RawMutex, RawMutexFair, RawMutexTimed};
 /// `diagnostics` feature nor any table. [`OwnerCheckedMutex`](super::OwnerCheckedMutex) puts a value
 /// in it, and has an example.
 ///
+/// If the kernel sets [`Kernel::IS_MASKED`], a release with interrupts on panics too, and so does one
+/// by a CPU that does not hold the lock. The lock is released first, and its guard stays counted.
+///
 /// A lock that is handed over in [`across_switch`](super::across_switch) stays with its CPU, so the
 /// record stays right. It is wrong for a lock that a task carries to another CPU.
 pub struct OwnerChecked<L, K> {
@@ -52,6 +55,25 @@ impl<L, K: Kernel> OwnerChecked<L, K> {
         self.parts.owner.set(&token);
         Held { inner, token }
     }
+
+    /// The panic that a release deserves, if the kernel has asked for the check.
+    #[inline]
+    fn fault(&self, masked: &MaskGuard<K>) -> Option<fn() -> !> {
+        if !K::IS_MASKED?() {
+            return Some(|| {
+                panic!(
+                    "localspin: a masking lock was released with interrupts on; enable them only \
+                     after the last guard has gone"
+                )
+            });
+        }
+        (!self.parts.owner.is_caller(masked)).then_some(|| {
+            panic!(
+                "localspin: this CPU released a lock that it did not hold; release it before the \
+                 task moves, or hand it over in irq::across_switch"
+            )
+        })
+    }
 }
 
 /// Forwards methods that can fail to take the lock.
@@ -65,6 +87,25 @@ macro_rules! attempting {
             Some(self.own(masked, inner))
         }
     )+};
+}
+
+/// Forwards a method that releases the lock.
+macro_rules! releasing {
+    ($method:ident) => {
+        #[inline]
+        unsafe fn $method(&self, Held { inner, token }: Self::Guard) {
+            let fault = self.fault(&token);
+            self.parts.owner.clear();
+            // SAFETY: the caller holds the layer, and so the inner lock, with this guard.
+            unsafe { self.inner().$method(inner) };
+            // Only now, since callers take an unlock that unwinds to have released.
+            if let Some(panic) = fault {
+                // It may be another CPU's.
+                core::mem::forget(token);
+                panic();
+            }
+        }
+    };
 }
 
 // SAFETY: here and below, each method acquires or releases exactly as the inner lock's does.
@@ -90,12 +131,7 @@ unsafe impl<L: RawMutex, K: Kernel> RawMutex for OwnerChecked<L, K> {
         fn try_lock();
     }
 
-    #[inline]
-    unsafe fn unlock(&self, Held { inner, token: _masked }: Self::Guard) {
-        self.parts.owner.clear();
-        // SAFETY: the caller holds the layer, and so the inner lock, with this guard.
-        unsafe { self.inner().unlock(inner) }
-    }
+    releasing!(unlock);
 
     #[inline]
     fn is_locked(&self) -> bool {
@@ -105,17 +141,15 @@ unsafe impl<L: RawMutex, K: Kernel> RawMutex for OwnerChecked<L, K> {
 
 // SAFETY: as for `RawMutex`.
 unsafe impl<L: RawMutexFair, K: Kernel> RawMutexFair for OwnerChecked<L, K> {
-    #[inline]
-    unsafe fn unlock_fair(&self, Held { inner, token: _masked }: Self::Guard) {
-        self.parts.owner.clear();
-        // SAFETY: the caller holds the layer, and so the inner lock, with this guard.
-        unsafe { self.inner().unlock_fair(inner) }
-    }
+    releasing!(unlock_fair);
 
     #[inline]
     unsafe fn bump(&self, guard: &mut Self::Guard) {
+        if let Some(panic) = self.fault(&guard.token) {
+            panic();
+        }
         self.parts.owner.clear();
-        // SAFETY: as above.
+        // SAFETY: the caller holds the layer, and so the inner lock, with this guard.
         unsafe { self.inner().bump(&mut guard.inner) };
         self.parts.owner.set(&guard.token);
     }

@@ -90,6 +90,11 @@ pub unsafe trait Kernel {
     /// How to mask interrupts, for [`irq::Masked`](crate::irq::Masked) and the rest of its module.
     const INTERRUPTS: Option<Interrupts> = None;
 
+    /// Reads whether the calling CPU's interrupts are masked. With it, each release of an
+    /// [`irq::OwnerChecked`](crate::irq::OwnerChecked) lock panics if they are not, or if the CPU does
+    /// not hold the lock.
+    const IS_MASKED: Option<fn() -> bool> = None;
+
     /// How to hold the scheduler off, for [`irq::NoPreempt`](crate::irq::NoPreempt).
     const PREEMPTION: Option<Preemption> = None;
 
@@ -109,6 +114,9 @@ pub unsafe trait Kernel {
     ///
     /// If tasks migrate, the compiler must not reuse an earlier answer: do not read the number with
     /// `pure` assembly, or from a thread-local.
+    ///
+    /// Masking and turning preemption off both call this. So it must do neither, and take no lock, or
+    /// it calls itself until the stack overflows. It must work from the first lock that a CPU takes.
     fn cpu() -> usize;
 
     /// The calling CPU's socket (NUMA node), counted from 0.

@@ -9,9 +9,13 @@ macro_rules! forward_mutex {
 
             type Guard = Held<L::Guard, $token>;
 
-            acquiring! { Exclusive, is_locked, Endless, with:
-                fn lock() -> Self::Guard;
+            // An owner check inside names the caller, even without the diagnostics.
+            #[track_caller]
+            fn lock(&self) -> Self::Guard {
+                let token = self.bracket.open(Exclusive, Endless, || self.inner.is_locked());
+                token.with(Exclusive, self.inner.lock())
             }
+
             acquiring! { Exclusive, is_locked, Fallible, with_some:
                 fn try_lock() -> Option<Self::Guard>;
             }

@@ -56,7 +56,7 @@ impl<L: RawMutex, T: ?Sized, R> GenericMutex<L, T, R> {
 
     /// Waits for the lock, and holds it until the guard is dropped.
     #[inline(always)]
-    #[cfg_attr(feature = "diagnostics", track_caller)]
+    #[track_caller]
     pub fn lock(&self) -> GenericMutexGuard<'_, L, T, R>
     where
         R: WaitsFor<L>,

@@ -32,7 +32,7 @@ pub unsafe trait WaitsFor<L: RawMutex> {
 // SAFETY: it is the lock's own `lock`.
 unsafe impl<L: RawMutex> WaitsFor<L> for Own {
     #[inline(always)]
-    #[cfg_attr(feature = "diagnostics", track_caller)]
+    #[track_caller]
     fn lock(lock: &L) -> L::Guard {
         lock.lock()
     }

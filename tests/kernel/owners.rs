@@ -1,10 +1,14 @@
 //! The locks that know their holder's CPU.
 
-use crate::common::{in_own_process, watchdog};
+use crate::common::{in_own_process, passes_in_own_process, watchdog};
 use crate::pretend::{FALSE_CPU, MASKED, ON_POLL, Pretend, panic_of, spawn_waiter};
-use localspin::irq::{self, OwnerCheckedMutex, ReentrantMutex, ReentrantMutexGuard};
+use localspin::irq::{self, OwnerChecked, OwnerCheckedMutex, ReentrantMutex, ReentrantMutexGuard};
+use localspin::kernel::{Interrupts, Kernel};
+use localspin::raw::Ticket;
+use localspin::raw::lock_api::{RawMutex, RawMutexFair};
 use static_assertions::{assert_impl_all, assert_not_impl_any};
 use std::cell::Cell;
+use std::mem::ManuallyDrop;
 use std::thread;
 
 assert_impl_all!(ReentrantMutex<Cell<u8>, Pretend>: Send, Sync);
@@ -48,6 +52,81 @@ fn locking_twice_panics_and_leaves_the_first_guard_good() {
     assert!(lock.is_held_by_this_cpu() && MASKED.get());
     drop(held);
     assert!(!lock.is_locked() && !MASKED.get());
+}
+
+/// As `Pretend`, but it has releases checked.
+struct Strict;
+
+// SAFETY: as for `Pretend`.
+unsafe impl Kernel for Strict {
+    const INTERRUPTS: Option<Interrupts> = Pretend::INTERRUPTS;
+    const IS_MASKED: Option<fn() -> bool> = Some(|| MASKED.get());
+
+    fn cpu() -> usize {
+        Pretend::cpu()
+    }
+}
+
+#[test]
+fn a_bad_release_is_a_panic_on_request() {
+    type Raw = OwnerChecked<Ticket<Strict>, Strict>;
+    type Release = fn(&Raw, <Raw as RawMutex>::Guard);
+
+    let _watchdog = watchdog();
+    // SAFETY: each gets the lock's own guard.
+    let releases: [(Release, _); 3] = unsafe {
+        [
+            (|lock, guard| lock.unlock(guard), false),
+            (|lock, guard| lock.unlock_fair(guard), false),
+            (|lock, guard| lock.bump(&mut ManuallyDrop::new(guard)), true),
+        ]
+    };
+    let faults: [(fn(), _); 2] = [
+        (|| MASKED.set(false), "was released with interrupts on"),
+        (
+            || FALSE_CPU.set(Some(Pretend::cpu() + 1)),
+            "this CPU released a lock that it did not hold",
+        ),
+    ];
+    for (&(release, keeps_it), (fault, message)) in
+        releases.iter().flat_map(|it| faults.map(|f| (it, f)))
+    {
+        let lock = Raw::INIT;
+        let guard = lock.lock();
+        fault();
+        assert!(panic_of(|| release(&lock, guard)).contains(message));
+        FALSE_CPU.set(None);
+        MASKED.set(true);
+        assert_eq!((lock.is_locked(), irq::depth::<Strict>()), (keeps_it, 1));
+        // SAFETY: the bad release has left its guard counted.
+        drop(unsafe { irq::MaskGuard::<Strict>::inherit() });
+    }
+
+    drop(OwnerCheckedMutex::<(), Strict>::new(()).lock());
+    let unasked = OwnerCheckedMutex::<(), Pretend>::new(());
+    let guard = unasked.lock();
+    MASKED.set(false);
+    drop(guard);
+    assert!(!unasked.is_locked());
+}
+
+#[test]
+fn locking_twice_names_the_callers_line() {
+    type Layered = irq::NoPreemptMutex<(), Pretend, OwnerChecked<Ticket<Pretend>, Pretend>>;
+    thread_local!(static PLACE: Cell<Option<(String, u32)>> = const { Cell::new(None) });
+
+    passes_in_own_process(|| {
+        let (plain, layered) = (OwnerCheckedMutex::<(), Pretend>::new(()), Layered::new(()));
+        let _held = (plain.lock(), layered.lock());
+        std::panic::set_hook(Box::new(|panic| {
+            PLACE.set(panic.location().map(|place| (place.file().into(), place.line())));
+        }));
+        let named = |_, line| PLACE.take() == Some((file!().into(), line));
+        let plain = named(panic_of(|| plain.lock()), line!());
+        let layered = named(panic_of(|| layered.lock()), line!());
+        drop(std::panic::take_hook());
+        assert_eq!((plain, layered), (true, true));
+    });
 }
 
 #[test]
