@@ -16,7 +16,7 @@ use crate::tables::nest::{Nesting, Slot};
 /// | `cortex_m_basepri::<CEILING>()` | `BASEPRI`, up to a priority | the same, on Cortex-M3 and above |
 /// | `CORTEX_A_R` | IRQ and FIQ | a privileged mode on the 32-bit A or R profile |
 ///
-/// Anything else, such as a priority threshold or a pretend mask for tests, takes [`new`](Self::new):
+/// Anything else, such as a priority threshold, takes [`new`](Self::new):
 ///
 /// ```
 /// use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};

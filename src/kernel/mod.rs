@@ -1,5 +1,7 @@
 //! The one trait through which a kernel connects to the locks.
 
+#[cfg(all(feature = "std", not(localspin_model)))]
+mod host;
 mod interrupts;
 mod masking;
 mod preemption;
@@ -9,6 +11,8 @@ mod shipped;
 
 pub use crate::tables::nest::Nesting;
 pub use crate::tables::{CpuTable, Tables};
+#[cfg(all(feature = "std", not(localspin_model)))]
+pub use host::StdKernel;
 pub use interrupts::Interrupts;
 pub(crate) use masking::Masking;
 pub use preemption::Preemption;

@@ -24,6 +24,8 @@ mod diagnostics_off;
 #[cfg(feature = "embassy-sync")]
 mod embassy;
 mod forwarding;
+#[cfg(feature = "std")]
+mod host;
 #[cfg(feature = "diagnostics")]
 mod long_waits;
 mod masking;
