@@ -35,3 +35,4 @@ mod preemption;
 mod pretend;
 mod scheduling;
 mod switching;
+mod zeroed;
