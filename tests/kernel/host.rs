@@ -79,7 +79,7 @@ fn no_thread_inherits_a_forgotten_guard() {
 
 #[cfg(feature = "diagnostics")]
 #[test]
-#[should_panic(expected = "localspin")]
+#[should_panic(expected = "self-deadlock")]
 fn a_report_is_a_panic() {
     use localspin::{diagnostics::Checked, raw::Ttas};
 
