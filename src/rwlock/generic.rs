@@ -148,7 +148,7 @@ impl<L: RawRwLock, T: ?Sized, R> GenericRwLock<L, T, R> {
     {
         let held = R::read_recursive(self.raw());
         // SAFETY: just acquired.
-        unsafe { GenericReadGuard::new(self, held) }
+        unsafe { GenericReadGuard::new(self, held) }.recursive()
     }
 
     /// [`read_recursive`](Self::read_recursive), if that needs no waiting.
@@ -160,7 +160,7 @@ impl<L: RawRwLock, T: ?Sized, R> GenericRwLock<L, T, R> {
     {
         let held = self.raw().try_lock_shared_recursive()?;
         // SAFETY: just acquired.
-        Some(unsafe { GenericReadGuard::new(self, held) })
+        Some(unsafe { GenericReadGuard::new(self, held) }.recursive())
     }
 }
 

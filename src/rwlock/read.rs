@@ -27,8 +27,12 @@ pub struct GenericReadGuard<'a, L: RawRwLock, T: ?Sized + 'a, R = Own> {
     /// Covariant, as a `&T` is. A reference would have to stay valid after the unlock in `drop`.
     data: *const T,
     held: ManuallyDrop<L::SharedGuard>,
+    /// How a guard from `read_recursive` tries to get its share back.
+    recursive: Option<TryRead<L>>,
     relax: PhantomData<fn() -> R>,
 }
+
+type TryRead<L> = fn(&L) -> Option<<L as RawRwLock>::SharedGuard>;
 
 // SAFETY: the other thread gets a `&T`, and unlocks with a `&L` and `held`.
 unsafe impl<L: RawRwLock<SharedGuard: Send> + Sync, T: ?Sized + Sync, R> Send
@@ -45,7 +49,16 @@ impl<'a, L: RawRwLock, T: ?Sized, R> GenericReadGuard<'a, L, T, R> {
     #[inline(always)]
     pub(super) unsafe fn new(lock: &'a GenericRwLock<L, T, R>, held: L::SharedGuard) -> Self {
         let held = ManuallyDrop::new(held);
-        Self { raw: lock.raw(), data: lock.as_mut_ptr(), held, relax: PhantomData }
+        Self { raw: lock.raw(), data: lock.as_mut_ptr(), held, recursive: None, relax: PhantomData }
+    }
+
+    #[inline(always)]
+    pub(super) fn recursive(mut self) -> Self
+    where
+        L: crate::raw::RecursiveRead,
+    {
+        self.recursive = Some(L::try_lock_shared_recursive);
+        self
     }
 
     /// Keeps the share for good, and gives the value for as long as the lock is borrowed.
@@ -58,7 +71,8 @@ impl<'a, L: RawRwLock, T: ?Sized, R> GenericReadGuard<'a, L, T, R> {
     shared_mapping!();
 
     /// Releases the share while `section` runs, and then waits for it again, even if `section`
-    /// panics. A panic in that wait aborts.
+    /// panics. A panic in that wait aborts. A guard from `read_recursive` does not wait if its thread
+    /// has another share.
     ///
     /// ```
     /// use localspin::{RwLock, RwLockReadGuard};
@@ -74,13 +88,18 @@ impl<'a, L: RawRwLock, T: ?Sized, R> GenericReadGuard<'a, L, T, R> {
     where
         R: WaitsFor<L>,
     {
-        let (raw, held) = (this.raw, &raw mut *this.held);
+        let (raw, held, recursive) = (this.raw, &raw mut *this.held, this.recursive);
         unlocked!(
             // SAFETY: the guard holds the lock, and is out of reach until `held` has been replaced.
             unsafe { raw.unlock_shared(held.read()) },
             section,
             // SAFETY: `held` is the guard's, and its value was taken out above.
-            unsafe { held.write(R::read(raw)) }
+            unsafe {
+                held.write(match recursive.and_then(|try_read| try_read(raw)) {
+                    Some(share) => share,
+                    None => R::read(raw),
+                })
+            }
         )
     }
 

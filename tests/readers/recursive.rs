@@ -1,6 +1,7 @@
-use crate::common::{Host, watchdog};
-use crate::queue;
-use localspin::rwlock::RwLock;
+use crate::common::{Host, wait_for, watchdog};
+use crate::{panics, queue};
+use localspin::rwlock::{RwLock, RwLockReadGuard};
+use std::sync::atomic::Ordering::SeqCst;
 use std::thread;
 
 #[test]
@@ -16,6 +17,40 @@ fn passes_a_waiting_upgrader_and_a_waiting_writer() {
         assert_eq!((*outer, *second, *third, lock.reader_count()), (0, 0, 0, 4));
     });
     assert_eq!(lock.into_inner(), 2);
+}
+
+#[test]
+fn unlocked_gets_its_share_back_past_a_waiting_upgrader() {
+    let _watchdog = watchdog();
+    let lock = RwLock::<_, Host>::new(0);
+    thread::scope(|scope| {
+        let _outer = lock.read();
+        queue(scope, 1, || *lock.upgradeable_read().upgrade() += 1);
+        for mut inner in [lock.read_recursive(), lock.try_read_recursive().unwrap()] {
+            let readers = lock.reader_count();
+            assert_eq!(RwLockReadGuard::unlocked(&mut inner, || lock.reader_count()), readers - 1);
+            assert!(panics(|| RwLockReadGuard::unlocked(&mut inner, || panic!("meanwhile"))));
+            assert_eq!((*inner, lock.reader_count()), (0, readers));
+        }
+    });
+    assert_eq!(lock.into_inner(), 1);
+}
+
+#[test]
+fn unlocked_waits_for_a_writer_that_got_in() {
+    let _watchdog = watchdog();
+    let lock = RwLock::<_, Host>::new(0);
+    let (mut only, polls) = (lock.read_recursive(), Host::polls());
+    thread::scope(|scope| {
+        RwLockReadGuard::unlocked(&mut only, || {
+            let mut writing = lock.write();
+            scope.spawn(move || {
+                wait_for(|| polls.load(SeqCst) > 0);
+                *writing = 1;
+            });
+        });
+        assert_eq!(*only, 1);
+    });
 }
 
 #[test]
