@@ -216,10 +216,11 @@ impl Park for Tasks {
 pub(crate) const PREEMPTION: Preemption = Preemption::new(
     || interrupt::masked(|| PINS[board::cpu()].step()),
     || {
-        assert!(irq::depth::<ThisKernel>() == 0, "preemption was turned on under a masking guard");
+        let guards = irq::depth::<ThisKernel>();
         let overdue = interrupt::masked(|| {
             let pins = &PINS[board::cpu()];
             pins.set(pins.get() - 1);
+            assert!(pins.get() > 0 || guards == 0, "preemption came on under a masking guard");
             pins.get() == 0 && OVERDUE[board::cpu()].is_raised()
         });
         if overdue && board::interrupts_enabled() && !interrupt::in_handler() {
