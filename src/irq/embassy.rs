@@ -1,11 +1,11 @@
-use super::mask;
 use super::owner::Owner;
+use super::{MaskGuard, mask};
 use crate::guard::OnDrop;
 use crate::kernel::Kernel;
-use crate::mutex::GenericMutex;
+use crate::mutex::{GenericMutex, GenericMutexGuard};
 use crate::raw::Hybrid;
 use crate::sync::Ordering::Relaxed;
-use crate::sync::plain::AtomicUsize;
+use crate::sync::plain::{AtomicUsize, IN_SECTION, in_emulating_section};
 use core::fmt;
 use core::marker::PhantomData;
 use lock_api::RawMutex;
@@ -15,8 +15,10 @@ use lock_api::RawMutex;
 /// Each one has its own lock `L`, so cores that use different channels never wait for each other. It
 /// masks interrupts while held and, as `embassy-sync` expects, lets its holder lock it again.
 ///
-/// Where atomics are emulated with a critical section, the default `L` is released without one, so
-/// it may be locked inside a section. So may `Tas`, `Ttas`, `Backoff` and `Ticket`, but no other.
+/// Where atomics are emulated with a critical section, as on an RP2040, waking a task enters that
+/// section. So there the mutex holds the section too, and may be locked inside one. It then does no
+/// better than `embassy-sync`'s own `CriticalSectionRawMutex`: cores wait for each other, and the
+/// closure must not wait for a lock whose holder needs the section.
 ///
 /// # Panics
 ///
@@ -65,6 +67,23 @@ impl<K: Kernel, L: RawMutex> EmbassyRawMutex<K, L> {
             kernel: PhantomData,
         }
     }
+
+    /// Masks, and takes the lock unless this CPU holds it. A build for size keeps one copy of this.
+    fn enter(&self) -> (MaskGuard<K>, Option<GenericMutexGuard<'_, L, ()>>) {
+        let masked = mask::<K>();
+        if self.owner.is_caller(&masked) {
+            assert!(
+                self.polls.load(Relaxed) == masked.polls(),
+                "localspin: Kernel::POLL locked an EmbassyRawMutex that its CPU is inside; keep the \
+                 hook off that mutex"
+            );
+            return (masked, None);
+        }
+        let held = self.lock.lock();
+        self.polls.store(masked.polls(), Relaxed);
+        self.owner.set(&masked);
+        (masked, Some(held))
+    }
 }
 
 // SAFETY: a caller either takes the lock or is on the CPU that holds it. That CPU is masked, so by
@@ -76,22 +95,15 @@ unsafe impl<K: Kernel, L: RawMutex> embassy_sync::blocking_mutex::raw::RawMutex
 
     #[inline]
     fn lock<R>(&self, section: impl FnOnce() -> R) -> R {
-        let masked = mask::<K>();
-        let _outermost = if self.owner.is_caller(&masked) {
-            assert!(
-                self.polls.load(Relaxed) == masked.polls(),
-                "localspin: Kernel::POLL locked an EmbassyRawMutex that its CPU is inside; keep the \
-                 hook off that mutex"
-            );
-            None
-        } else {
-            let held = self.lock.lock();
-            self.polls.store(masked.polls(), Relaxed);
-            self.owner.set(&masked);
+        // Otherwise an older guard that is dropped in `section` could unmask a vendor's section.
+        let _outlives_the_section = IN_SECTION.then(mask::<K>);
+        // The section comes first: a holder that came to need it could find a waiter inside.
+        in_emulating_section(|| {
+            let (_masked, held) = self.enter();
             // Dropped from left to right.
-            Some((OnDrop(|| self.owner.clear()), held))
-        };
-        section()
+            let _outermost = held.map(|held| (OnDrop(|| self.owner.clear()), held));
+            section()
+        })
     }
 }
 

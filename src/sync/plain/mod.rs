@@ -13,6 +13,8 @@ cfg_if::cfg_if! {
     if #[cfg(any(localspin_model, target_has_atomic = "8"))] {
         pub(crate) use super::{AtomicBool, AtomicCount, AtomicPtr, AtomicU8, AtomicUsize};
 
+        pub(crate) const IN_SECTION: bool = false;
+
         /// Nothing is emulated, so the facade's atomic serves for every access.
         macro_rules! direct {
             ($atomic:expr, $plain:ident, $($call:tt)*) => { $atomic.$($call)* };
@@ -23,7 +25,7 @@ cfg_if::cfg_if! {
 
         /// Whether `portable-atomic` emulates with `critical-section`, rather than by masking
         /// interrupts on a single core.
-        const IN_SECTION: bool = !super::AtomicBool::is_always_lock_free();
+        pub(crate) const IN_SECTION: bool = !super::AtomicBool::is_always_lock_free();
 
         macro_rules! direct {
             ($atomic:expr, $plain:ident, $($call:tt)*) => {
@@ -37,6 +39,16 @@ cfg_if::cfg_if! {
             };
         }
     }
+}
+
+/// Runs `step` inside the critical section that atomics are emulated with, if there is one.
+#[inline(always)]
+pub(crate) fn in_emulating_section<T>(step: impl FnOnce() -> T) -> T {
+    #[cfg(not(any(localspin_model, target_has_atomic = "8")))]
+    if IN_SECTION {
+        return critical_section::with(|_| step());
+    }
+    step()
 }
 
 macro_rules! plain {
@@ -82,9 +94,8 @@ impl Bit {
     #[cfg(any(localspin_model, feature = "cas", target_has_atomic = "8"))]
     #[inline(always)]
     pub(crate) fn test_and_set(&self) -> bool {
-        #[cfg(not(any(localspin_model, target_has_atomic = "8")))]
         if IN_SECTION {
-            return critical_section::with(|_| self.test_and_set_exclusively());
+            return in_emulating_section(|| self.test_and_set_exclusively());
         }
         // Acquire: pairs with the store that cleared the bit.
         !self.0.swap(true, Ordering::Acquire)
