@@ -189,6 +189,7 @@ impl<K: Kernel> MaskGuard<K> {
 }
 
 impl<K: Kernel> Drop for MaskGuard<K> {
+    #[inline(never)]
     fn drop(&mut self) {
         // SAFETY: each guard stands for one call of `mask`.
         unsafe { Self::MASKING.leave() }

@@ -19,6 +19,7 @@ use crate::kernel::Kernel;
 use crate::wait::abort_on_unwind;
 use ::critical_section::{Impl, RawRestoreState};
 use core::marker::PhantomData;
+use core::mem::ManuallyDrop;
 use cpu::Cpu;
 
 /// A multicore implementation of the `critical-section` crate: interrupts masked by the kernel `K`,
@@ -53,28 +54,33 @@ pub struct CriticalSection<K>(PhantomData<fn(K) -> K>);
 // SAFETY: the outermost section takes the one lock, which orders all sections. An inner one is on the
 // masked CPU that holds it, so by `Kernel`'s contract its caller is the holder.
 unsafe impl<K: Kernel> Impl for CriticalSection<K> {
-    #[inline]
+    #[inline(never)]
     unsafe fn acquire() -> RawRestoreState {
         let masked = mask::<K>();
         let cpu = Cpu::current(&masked);
-        if cpu.depth() == 0 {
+        // A hook that enters during the wait leaves this as it found it.
+        let depth = cpu.depth();
+        if depth == 0 {
             abort_on_unwind(|| lock::<K>(cpu));
         }
         // It cannot overflow before the count of masking guards does.
-        cpu.set_depth(cpu.depth() + 1);
+        cpu.set_depth(depth + 1);
         core::mem::forget(masked);
         RawRestoreState::default()
     }
 
-    #[inline]
+    #[inline(never)]
     unsafe fn release(_: RawRestoreState) {
         // SAFETY: the caller's `acquire` forgot one.
-        let masked = unsafe { MaskGuard::<K>::inherit() };
+        let masked = ManuallyDrop::new(unsafe { MaskGuard::<K>::inherit() });
         let cpu = Cpu::current(&masked);
-        cpu.set_depth(cpu.depth() - 1);
-        if cpu.depth() == 0 {
+        let depth = cpu.depth() - 1;
+        cpu.set_depth(depth);
+        if depth == 0 {
             // SAFETY: this CPU's outermost `acquire` took the lock.
             unsafe { unlock::<K>(cpu) }
         }
+        // SAFETY: this is that guard's `drop`, without the call.
+        unsafe { MaskGuard::<K>::MASKING.leave() }
     }
 }
