@@ -18,7 +18,7 @@ pub(crate) unsafe fn mask() -> usize {
         asm!(
             "mrs {cpsr}, CPSR",
             "orr {masked}, {cpsr}, #{both}",
-            "msr CPSR_c, {masked}",
+            "msr CPSR_c, {masked} @ localspin: on a Cortex-M, use Interrupts::CORTEX_M",
             cpsr = out(reg) cpsr,
             masked = out(reg) _,
             both = const IRQ_MASKED | FIQ_MASKED,

@@ -48,6 +48,14 @@ pub(crate) unsafe fn raise_basepri<const CEILING: u8>() -> usize {
 }
 
 #[inline]
+pub(crate) unsafe fn basepri() -> usize {
+    let basepri;
+    // SAFETY: the caller's core has BASEPRI, which is only read.
+    unsafe { asm!("mrs {}, BASEPRI", out(reg) basepri, options(nostack, preserves_flags)) }
+    basepri
+}
+
+#[inline]
 pub(crate) unsafe fn set_basepri(basepri: usize) {
     // SAFETY: the caller may unmask, and only BASEPRI changes.
     unsafe { asm!("msr BASEPRI, {}", in(reg) basepri, options(nostack, preserves_flags)) }

@@ -50,6 +50,8 @@ use crate::tables::nest::{Nesting, Slot};
 pub struct Interrupts {
     pub(super) mask: unsafe fn() -> usize,
     pub(super) restore: unsafe fn(usize),
+    /// Given the first guard's state, panics if restoring it would end another's masked section.
+    pub(super) verify: Option<unsafe fn(usize)>,
     /// Where guards are counted, unless there is a `slot` and the kernel has tables.
     pub(super) nesting: Option<&'static Nesting>,
     pub(super) slot: Option<Slot>,
@@ -67,7 +69,7 @@ impl Interrupts {
         restore: unsafe fn(usize),
         nesting: &'static Nesting,
     ) -> Self {
-        Self { mask, restore, nesting: Some(nesting), slot: None }
+        Self { mask, restore, verify: None, nesting: Some(nesting), slot: None }
     }
 
     /// As [`new`](Self::new), but the guards are counted in [`Kernel::TABLES`](super::Kernel::TABLES),
@@ -75,6 +77,6 @@ impl Interrupts {
     /// register. Masking does not compile unless the kernel has tables.
     #[must_use]
     pub const fn counted_in_tables(mask: unsafe fn() -> usize, restore: unsafe fn(usize)) -> Self {
-        Self { mask, restore, nesting: None, slot: Some(Slot::KernelsOwn) }
+        Self { mask, restore, verify: None, nesting: None, slot: Some(Slot::KernelsOwn) }
     }
 }

@@ -26,13 +26,16 @@ enum Counts {
 pub(crate) struct Masking {
     mask: unsafe fn() -> usize,
     restore: unsafe fn(usize),
+    verify: Option<unsafe fn(usize)>,
     cpu: fn() -> usize,
     counts: Counts,
 }
 
 impl Masking {
     pub(crate) const fn of<K: Kernel>() -> Option<Self> {
-        let Some(Interrupts { mask, restore, nesting, slot }) = K::INTERRUPTS else { return None };
+        let Some(Interrupts { mask, restore, verify, nesting, slot }) = K::INTERRUPTS else {
+            return None;
+        };
         let counts = match (K::TABLES, slot, nesting) {
             (Some(tables), Some(slot), _) => Counts::Tables(tables, slot),
             (_, _, Some(nesting)) => Counts::Nesting(nesting),
@@ -40,7 +43,9 @@ impl Masking {
                 panic!("localspin: this mask is counted in the kernel's tables; set Kernel::TABLES")
             }
         };
-        Some(Self { mask, restore, cpu: K::cpu, counts })
+        // Tables may be shared with an image whose ceilings `verify` does not know.
+        let verify = if K::TABLES.is_some() { None } else { verify };
+        Some(Self { mask, restore, verify, cpu: K::cpu, counts })
     }
 
     /// The calling CPU's nest, unless its number is too large. Two CPUs that shared one would unmask
@@ -111,6 +116,10 @@ impl Masking {
         compiler_fence(SeqCst);
         nest.depth.store(depth, Relaxed);
         if depth == 0 {
+            if let Some(verify) = self.verify {
+                // SAFETY: the kernel vouches for its masking.
+                unsafe { verify(found) }
+            }
             // Only now, since a non-maskable handler can leave a debt until the count is 0. Another
             // kernel type may have left one, so a kernel with no hooks has to look too.
             compiler_fence(SeqCst);

@@ -69,13 +69,47 @@ impl super::Interrupts {
     ///
     /// All ceilings count their guards together, so kernels with different ones may nest in any
     /// order. The strictest stays in force until the CPU's last guard has gone.
+    ///
+    /// # Panics
+    ///
+    /// When a CPU's last guard is dropped while other code, such as RTIC's `lock`, has raised `BASEPRI`
+    /// above every ceiling that a guard has used. A lesser raise leaves no trace in the register, so
+    /// it is not caught, and nor is any in a kernel with [`TABLES`](super::Kernel::TABLES). Beside RTIC,
+    /// use [`CORTEX_M`](Self::CORTEX_M), or only closures such as
+    /// [`lock_during`](crate::mutex::GenericMutex::lock_during).
     #[must_use]
     pub const fn cortex_m_basepri<const CEILING: u8>() -> Self {
-        use crate::arch::mask::cortex_m::{raise_basepri, set_basepri};
+        use crate::arch::mask::cortex_m::{basepri, raise_basepri, set_basepri};
+        use crate::sync::{Ordering::Relaxed, plain::AtomicUsize};
+
         // A static in a generic function is one for all its instances.
         static NESTING: super::Nesting = super::Nesting::new();
+        /// The lowest value that a guard has left in the register. Relaxed: a CPU needs only its own.
+        static STRICTEST: AtomicUsize = AtomicUsize::new(usize::MAX);
+
+        unsafe fn raise<const CEILING: u8>() -> usize {
+            // SAFETY: the kernel vouches for its masking. The chip drops the bits that it lacks.
+            let (found, _now) = unsafe { (raise_basepri::<CEILING>(), basepri()) };
+            // Every core that has the register has compare-and-swap.
+            #[cfg(target_has_atomic = "ptr")]
+            if _now != found && _now < STRICTEST.load(Relaxed) {
+                STRICTEST.fetch_min(_now, Relaxed);
+            }
+            found
+        }
+
+        unsafe fn verify(found: usize) {
+            // SAFETY: the kernel vouches for its masking.
+            let now = unsafe { basepri() };
+            assert!(
+                now == 0 || now == found || now >= STRICTEST.load(Relaxed),
+                "localspin: a BASEPRI guard was dropped inside other code's stricter section; drop \
+                 it outside, or use lock_during"
+            );
+        }
+
         const { assert!(CEILING != 0, "localspin: a BASEPRI of 0 masks nothing; use CORTEX_M") };
         let slot = Some(crate::tables::nest::Slot::SecondShipped);
-        Self { slot, ..Self::new(raise_basepri::<CEILING>, set_basepri, &NESTING) }
+        Self { slot, verify: Some(verify), ..Self::new(raise::<CEILING>, set_basepri, &NESTING) }
     }
 }
