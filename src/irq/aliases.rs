@@ -21,7 +21,8 @@ use lock_api::RawMutex;
 ///
 /// struct Os;
 ///
-/// // SAFETY: this kernel runs in ring 0, on one CPU.
+/// // SAFETY: this kernel runs in ring 0, on one CPU. It switches no task while masked, and drops no
+/// // guard inside a masked section that it made in another way.
 /// unsafe impl Kernel for Os {
 /// #   #[cfg(target_arch = "x86_64")]
 ///     const INTERRUPTS: Option<Interrupts> = Some(Interrupts::X86);
@@ -38,6 +39,8 @@ use lock_api::RawMutex;
 /// # }
 /// ```
 ///
+/// - [`lock_during`](GenericMutex::lock_during) takes a closure instead. Prefer it in async code, and
+///   beside another crate's critical section.
 /// - Guards may be dropped in any order. The CPU stays masked until its last one has gone. They are
 ///   not `Send`.
 /// - It is as fair as [`Mutex`](crate::Mutex) and the same size. Waiters are masked too.
