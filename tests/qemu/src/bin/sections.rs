@@ -23,11 +23,13 @@ fn main(suite: &mut Suite) {
     suite.test("tas wanted in a section", 2, |_| masked::<Tas<ThisKernel>>());
     suite.test("ttas wanted in a section", 2, |_| masked::<Ttas<ThisKernel>>());
     suite.test("backoff wanted in a section", 2, |_| masked::<Backoff<ThisKernel>>());
-    suite.test("EmbassyRawMutex wanted in a section", 2, |_| {
-        let lock = EmbassyRawMutex::<ThisKernel>::new();
-        wanted_in_a_section(&|section| lock.lock(section))
-    });
-    if cfg!(not(target_has_atomic = "ptr")) {
+    // Otherwise its holder is inside the section, and ci/frameworks tests that.
+    if cfg!(target_has_atomic = "ptr") {
+        suite.test("EmbassyRawMutex wanted in a section", 2, |_| {
+            let lock = EmbassyRawMutex::<ThisKernel>::new();
+            wanted_in_a_section(&|section| lock.lock(section))
+        });
+    } else {
         suite.deadlock("mcs wanted in a section", 2, |_| masked::<Mcs<ThisKernel>>());
     }
 }

@@ -1,0 +1,1 @@
+/* cortex-m-rt includes this for a chip with named interrupts. src/bin/rtic.rs has a handler for each. */

@@ -1,6 +1,0 @@
-#![no_std]
-#![no_main]
-
-use spin::Mutex;
-
-include!("../firmware.rs");
