@@ -98,6 +98,8 @@ impl super::Interrupts {
             found
         }
 
+        // `inline`, so that it is assembled only where it is used: other Arm cores lack the register.
+        #[inline]
         unsafe fn verify(found: usize) {
             // SAFETY: the kernel vouches for its masking.
             let now = unsafe { basepri() };
