@@ -14,6 +14,28 @@ fn a_mutex_is_serialised_as_its_value() {
     assert!(serde_json::from_str::<Mutex<u8>>("256").is_err());
 }
 
+#[test]
+#[cfg(all(feature = "serde", feature = "seqlock"))]
+fn the_other_locks_are_too() {
+    use localspin::{RwLock, SeqLock};
+
+    let _watchdog = crate::common::watchdog();
+    let pair: (RwLock<u8>, SeqLock<u8>) = serde_json::from_str("[1, 2]").unwrap();
+    pair.1.write(3);
+    assert_eq!(serde_json::to_string(&pair).unwrap(), "[1,3]");
+}
+
+// `ReentrantMutex` needs a kernel that masks, and has the same source for these.
+#[cfg(all(feature = "serde", feature = "defmt"))]
+const _: () = {
+    fn has_formats<T: serde::Serialize + serde::de::DeserializeOwned + defmt::Format>() {}
+
+    #[allow(dead_code)]
+    fn with<K: localspin::kernel::Kernel>() {
+        has_formats::<localspin::irq::ReentrantMutex<u8, K>>();
+    }
+};
+
 #[cfg(feature = "defmt")]
 mod logging {
     use std::cell::RefCell;
@@ -53,6 +75,13 @@ mod logging {
         let guard = lock.lock();
         assert!(!logs_the_value(&lock));
         assert!(logs_the_value(&guard));
+    }
+
+    #[test]
+    #[cfg(feature = "seqlock")]
+    fn a_seqlock_is_logged() {
+        let _watchdog = crate::common::watchdog();
+        assert!(logs_the_value(&localspin::SeqLock::new(VALUE)));
     }
 
     #[test]
