@@ -38,7 +38,19 @@ jobs:
     steps:
       - uses: actions/checkout@v4
       - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal --component clippy,rustfmt
-      - run: ci/test host two_cpus
+      - run: TEST_OPT_LEVEL=1 ci/test host two_cpus
       - run: ci/bench | tee -a "$GITHUB_STEP_SUMMARY"
         # With pipefail, so that a hang or a wrong count fails the step.
         shell: bash
+
+  miri:
+    # Like the other jobs, this one has not run yet.
+    name: Short tests of the unsafe code, under Miri
+    runs-on: ubuntu-24.04
+    timeout-minutes: 45
+    env:
+      RUSTUP_TOOLCHAIN: nightly
+    steps:
+      - uses: actions/checkout@v4
+      - run: rustup toolchain install nightly --profile minimal --component miri,rust-src
+      - run: ci/miri
