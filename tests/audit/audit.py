@@ -15,7 +15,8 @@ import survivors
 from hunt import Hunt
 
 ROOT = Path(__file__).resolve().parents[2]
-WORK = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")).resolve() / "audit"
+TARGET = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")).resolve()
+WORK = TARGET / "audit"
 
 
 def options():
@@ -45,7 +46,7 @@ def within(file, paths):
 
 def chosen_models(filters):
     filters = [text.partition("::")[::2] for text in filters]
-    models = scratch.build(WORK / "tree", WORK / "target", sorted({binary for binary, _ in filters}))
+    models = scratch.build(WORK / "tree", TARGET, sorted({binary for binary, _ in filters}))
     if models is None:
         die("the instrumented copy does not build; an ordering must be an expression outside `const` code")
     chosen = []

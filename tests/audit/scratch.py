@@ -31,6 +31,9 @@ def copy(root, tree):
                 # It compiles a part of the library into itself.
                 content += b'\n#[path = "../../../src/probe.rs"]\nmod probe;\n'
             files[tree / file] = content
+    # With a version of its own, it can share the real tree's build of loom and is never taken for that tree.
+    manifest = tree / "tests/loom/Cargo.toml"
+    files[manifest] = files[manifest].replace(b"[package]\n", b'[package]\nversion = "0.0.0-audit"\n')
     files[tree / "src/lib.rs"] += b"\nmod probe;\n"
     files[tree / "src/probe.rs"] = PROBE.read_bytes()
 
