@@ -63,7 +63,10 @@
 #![no_std]
 #![warn(missing_docs, missing_debug_implementations)]
 // The load/store subset uses only part of the waiting code.
-#![cfg_attr(not(any(target_has_atomic = "ptr", feature = "cas")), allow(dead_code, unused_imports))]
+#![cfg_attr(
+    not(any(target_has_atomic = "ptr", feature = "cas")),
+    allow(dead_code, unused_imports, unused_macros)
+)]
 
 #[cfg(any(feature = "std", test))]
 extern crate std;
