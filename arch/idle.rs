@@ -15,11 +15,25 @@
 
 cfg_if::cfg_if! {
     if #[cfg(all(target_os = "none", any(target_arch = "arm", target_arch = "aarch64")))] {
+        /// Whether there are `wfe`, `sev` and `dsb`: on Armv6-M, and from v7 on.
+        ///
+        /// Armv4T and v5 are known by having no atomics in `core`, whose name would hide ours. Armv6 is
+        /// known by its features, which only the nightly compiler that it needs will show.
+        const HAS_EVENTS: bool = {
+            struct AtomicU8;
+            {
+                #[allow(unused_imports, reason = "on Armv4T it has nothing for us")]
+                use core::sync::atomic::*;
+                size_of::<AtomicU8>() != 0
+                    && cfg!(any(not(target_feature = "v6"), target_feature = "v7", target_feature = "mclass"))
+            }
+        };
+
         /// A return from an exception sets the event register, and so does `sev` on any core. A
         /// `wfe` that finds it set returns at once, so nothing needs masking.
         #[inline]
         pub(crate) unsafe fn until_interrupt<G>(_: fn() -> G, must_wait: impl FnOnce() -> bool) {
-            if must_wait() {
+            if must_wait() && HAS_EVENTS {
                 // SAFETY: a hint, which changes no register or memory.
                 unsafe { core::arch::asm!("wfe", options(nostack, preserves_flags)) }
             }
@@ -27,9 +41,11 @@ cfg_if::cfg_if! {
 
         #[inline]
         pub(crate) fn signal() {
-            // SAFETY: neither changes a register or memory. `dsb` completes the caller's write
-            // before the event is sent.
-            unsafe { core::arch::asm!("dsb sy", "sev", options(nostack, preserves_flags)) }
+            if HAS_EVENTS {
+                // SAFETY: neither changes a register or memory. `dsb` completes the caller's write
+                // before the event is sent.
+                unsafe { core::arch::asm!("dsb sy", "sev", options(nostack, preserves_flags)) }
+            }
         }
     } else if #[cfg(all(target_os = "none", any(target_arch = "riscv32", target_arch = "riscv64")))] {
         /// `wfi` ends when an enabled interrupt is pending, whatever the global enable bit says. The

@@ -15,6 +15,8 @@ const NANOS_PER_SECOND: u64 = 1_000_000_000;
 /// end a timeout early. The waiter gives up only when two readings in a row are past the deadline, or
 /// when the one that is past it came at exactly the pace of the one before.
 ///
+/// If the counter is set back, a timeout lasts at most its whole time again. A deadline moves with the counter.
+///
 /// A wrong clock spoils the timing and nothing else.
 ///
 /// ```
@@ -65,6 +67,9 @@ pub trait Reading: Copy {
     const BITS: u32;
 
     fn ticks(self) -> u64;
+
+    /// The reading that comes `ticks` later, wrapping, if there can be one.
+    fn after(self, ticks: u64) -> Option<Self>;
 }
 
 macro_rules! readings {
@@ -75,6 +80,11 @@ macro_rules! readings {
             #[inline]
             fn ticks(self) -> u64 {
                 self.into()
+            }
+
+            #[inline]
+            fn after(self, ticks: u64) -> Option<Self> {
+                Some(self.wrapping_add(ticks.try_into().ok()?))
             }
         }
     )*};
@@ -109,6 +119,18 @@ fn step_between<C: Clock>(earlier: u64, later: u64) -> i64 {
     (later.wrapping_sub(earlier) << unused).cast_signed() >> unused
 }
 
+/// How far the counter must move for `time` to have passed for certain.
+pub(crate) fn ticks_in<C: Clock>(time: Duration) -> u64 {
+    let rate = C::ticks_per_second();
+    let nanos = u64::from(time.subsec_nanos());
+    // In two parts, so that neither product overflows.
+    let fraction = nanos * (rate / NANOS_PER_SECOND)
+        + (nanos * (rate % NANOS_PER_SECOND)).div_ceil(NANOS_PER_SECOND);
+    let ticks = time.as_secs().saturating_mul(rate).saturating_add(fraction);
+    // One more, since the present tick may be all but over.
+    ticks.saturating_add(u64::from(ticks != 0))
+}
+
 /// A wait's remaining time.
 pub(crate) struct Countdown<C> {
     /// The latest reading.
@@ -117,6 +139,8 @@ pub(crate) struct Countdown<C> {
     pace: Option<i64>,
     /// The ticks from that reading to the deadline. A stray reading's error is undone by the next.
     left: i128,
+    /// The whole timeout, if the wait was given one. More is left only if the clock has gone back.
+    most: Option<u64>,
     /// Whether the deadline was worked out from the first reading, which may have been a stray one.
     start_in_doubt: bool,
     clock: PhantomData<C>,
@@ -124,21 +148,15 @@ pub(crate) struct Countdown<C> {
 
 impl<C: Clock> Countdown<C> {
     pub(crate) fn lasting(timeout: Duration) -> Self {
-        let rate = C::ticks_per_second();
-        let nanos = u64::from(timeout.subsec_nanos());
-        // In two parts, so that neither product overflows.
-        let fraction = nanos * (rate / NANOS_PER_SECOND)
-            + (nanos * (rate % NANOS_PER_SECOND)).div_ceil(NANOS_PER_SECOND);
-        let ticks = timeout.as_secs().saturating_mul(rate).saturating_add(fraction);
-        // One more, since the present tick may be all but over.
-        let left = ticks.saturating_add(u64::from(ticks != 0)).into();
-        Self { last: C::now().ticks(), pace: None, left, start_in_doubt: true, clock: PhantomData }
+        let most = ticks_in::<C>(timeout);
+        let (last, left, most) = (C::now().ticks(), most.into(), Some(most));
+        Self { last, pace: None, left, most, start_in_doubt: true, clock: PhantomData }
     }
 
     pub(crate) fn until(deadline: C::Instant) -> Self {
         let last = C::now().ticks();
         let left = step_between::<C>(last, deadline.ticks()).into();
-        Self { last, pace: None, left, start_in_doubt: false, clock: PhantomData }
+        Self { last, pace: None, left, most: None, start_in_doubt: false, clock: PhantomData }
     }
 
     /// Reads the clock, and says whether the deadline has certainly passed.
@@ -146,6 +164,7 @@ impl<C: Clock> Countdown<C> {
         let now = C::now().ticks();
         let step = step_between::<C>(self.last, now);
         let steady = self.pace == Some(step);
+        let had_gone_back = self.excess() != 0;
         if let Some(first) = self.pace
             && core::mem::take(&mut self.start_in_doubt)
             && !steady
@@ -156,12 +175,23 @@ impl<C: Clock> Countdown<C> {
         let was_over = self.left <= 0;
         (self.last, self.pace) = (now, Some(step));
         self.left -= i128::from(step);
+        if had_gone_back {
+            // If it is still back, that was no stray reading. The timeout starts again.
+            self.left -= self.excess();
+        }
         self.left <= 0 && (was_over || steady)
+    }
+
+    fn excess(&self) -> i128 {
+        self.most.map_or(0, |most| (self.left - i128::from(most)).max(0))
     }
 
     /// How long to sleep before the next [`is_over`](Self::is_over): until the deadline, but for no
     /// more than a quarter of the clock's period, so that the step is still seen to be forwards.
     pub(crate) fn remaining(&self) -> Duration {
+        if self.excess() != 0 {
+            return Duration::ZERO;
+        }
         let ticks = self.left.clamp(0, (mask::<C>() / 4 + 1).into()).cast_unsigned();
         let rate = C::ticks_per_second().max(1).into();
         Duration::from_nanos_u128((ticks * u128::from(NANOS_PER_SECOND)).div_ceil(rate))

@@ -81,6 +81,7 @@ cfg_if::cfg_if! {
         macro_rules! with_cas {
             ($($item:tt)*) => { $($item)* };
         }
+        #[allow(unused_macros, reason = "only some features use it")]
         macro_rules! without_cas {
             ($($item:tt)*) => {};
         }

@@ -19,7 +19,7 @@ pub use preemption::Preemption;
 pub(crate) use preemption::{disable_preemption, enable_preemption};
 
 use crate::sync::machine;
-use crate::wait::{Profile, RelaxStrategy, Shield};
+use crate::wait::{Pair, Profile, RelaxStrategy, Shield};
 use reporting::Diagnostics;
 
 /// What a kernel knows and the locks cannot find out.
@@ -140,21 +140,19 @@ impl<K: Kernel> RelaxStrategy for K {
         before_sleep: reporting::before_sleep::<K>,
     };
 
-    const SHIELD: Shield = match (K::PREEMPTION, K::INTERRUPTS) {
-        (Some(_), _) => Shield::Preemption(|run| {
-            disable_preemption::<K>();
-            run();
-            // SAFETY: it completes that pair.
-            unsafe { enable_preemption::<K>() };
-        }),
-        (None, Some(_)) => Shield::Mask(|run| {
-            let Some(masking) = (const { Masking::of::<K>() }) else { return run() };
-            masking.enter();
-            run();
-            // SAFETY: it ends that `enter`.
-            unsafe { masking.leave() };
-        }),
-        (None, None) => Shield::None,
+    const SHIELD: Shield = Shield {
+        preemption: match K::PREEMPTION {
+            Some(_) => Some(Pair(disable_preemption::<K>, enable_preemption::<K>)),
+            None => None,
+        },
+        mask: match K::INTERRUPTS {
+            Some(_) => Some(Pair(
+                || _ = const { Masking::of::<K>() }.map(Masking::enter),
+                // SAFETY: whoever calls a pair's second hook is ending a call of the first.
+                || _ = const { Masking::of::<K>() }.map(|masking| unsafe { masking.leave() }),
+            )),
+            None => None,
+        },
     };
 
     #[inline]

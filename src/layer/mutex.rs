@@ -50,6 +50,15 @@ macro_rules! forward_mutex {
                     fn lock_unless(give_up: impl FnMut() -> bool) -> Option<Self::Guard>;
                 }
             }
+
+            // SAFETY: as for `RawMutex`.
+            unsafe impl<L: $crate::raw::SleepingMutex, K: Kernel> $crate::raw::SleepingMutex for $layer<L, K> {
+                type Scheduler = L::Scheduler;
+
+                acquiring! { Exclusive, is_locked, Fallible, with_some:
+                    fn lock_within(deadline: &mut impl $crate::relax::Deadline) -> Option<Self::Guard>;
+                }
+            }
         }
     };
 }

@@ -74,6 +74,23 @@ macro_rules! forward_rwlock {
         }
 
         with_cas! {
+            use $crate::{raw::SleepingRwLock, relax::Deadline};
+
+            // SAFETY: as for `RawRwLock`.
+            unsafe impl<L: SleepingRwLock, K: Kernel> SleepingRwLock for $layer<L, K> {
+                type Scheduler = L::Scheduler;
+
+                acquiring! { Shared, is_locked_exclusive, Fallible, with_some:
+                    fn lock_shared_within(deadline: &mut impl Deadline) -> Option<Self::SharedGuard>;
+                }
+                acquiring! { Upgradable, is_locked_exclusive, Fallible, with_some:
+                    fn lock_upgradable_within(deadline: &mut impl Deadline) -> Option<Self::UpgradableGuard>;
+                }
+                acquiring! { Exclusive, is_locked, Fallible, with_some:
+                    fn lock_exclusive_within(deadline: &mut impl Deadline) -> Option<Self::ExclusiveGuard>;
+                }
+            }
+
             // SAFETY: as for `RawRwLock`.
             unsafe impl<L: $crate::raw::RecursiveRead, K: Kernel> $crate::raw::RecursiveRead
                 for $layer<L, K>

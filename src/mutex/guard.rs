@@ -45,7 +45,7 @@ impl<'a, L: RawMutex, T: ?Sized, R> GenericMutexGuard<'a, L, T, R> {
     ///
     /// The caller holds the raw lock, and `held` came from that acquisition.
     #[inline(always)]
-    pub(super) unsafe fn new(mutex: &'a GenericMutex<L, T, R>, held: L::Guard) -> Self {
+    pub(crate) unsafe fn new(mutex: &'a GenericMutex<L, T, R>, held: L::Guard) -> Self {
         // SAFETY: the two functions have one contract.
         unsafe { mutex.kept().keep(held) };
         Self { mutex, held: PhantomData }

@@ -36,6 +36,10 @@ mod pool;
 #[cfg(test)]
 mod testing;
 mod traits;
+with_cas! {
+    mod sleeping;
+    pub(crate) use sleeping::{SleepingMutex, SleepingRwLock};
+}
 mod whole;
 
 mod abortable;

@@ -27,8 +27,8 @@ use lock_api::RawMutex;
 pub unsafe trait Abortable: RawMutex {
     /// Takes the lock, unless `give_up` returns `true` first.
     ///
-    /// `give_up` is called again and again while the lock is busy, so the waiter polls and never
-    /// sleeps. If its destructor panics, the lock is released.
+    /// `give_up` is called again and again while the lock is busy, so the waiter polls. Only
+    /// [`sleep::RawMutex`](crate::sleep::RawMutex) sleeps. If its destructor panics, the lock is released.
     fn lock_unless(&self, give_up: impl FnMut() -> bool) -> Option<Self::Guard>;
 }
 

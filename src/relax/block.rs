@@ -1,6 +1,5 @@
-use super::waiting::before_sleep;
-use super::yielding::SPINS;
-use super::{Park, Spin, SpinThenYield, Wait, parked};
+use super::{Park, SPINS, Spin, SpinThenYield, Wait};
+use crate::sleep::{before_sleep, parked};
 use crate::sync::Ordering::Relaxed;
 use crate::sync::Word;
 use crate::tables::Tables;
@@ -11,9 +10,12 @@ use core::panic::Location;
 /// Spins for 64 pauses, then sleeps through the hooks `P` until the awaited word is written.
 ///
 /// It adds nothing to a lock's size and uses no heap: sleepers are queued, on their own stacks, in
-/// a static table. Each release pays a full fence to look there. A wait with a deadline, or for one
-/// of several words, yields instead of sleeping. The locks in [`sleep`](crate::sleep) need no table
+/// a static table. Each release pays a full fence to look there. The locks in [`sleep`](crate::sleep) need no table
 /// or fence, and sleep through their timeouts.
+///
+/// These waits only yield, so behind a holder of lower priority they may never end: one with a
+/// deadline or a `give_up`; any for [`McsTp`](crate::raw::McsTp) or [`Biased`](crate::raw::Biased); and
+/// one for a queue lock whose pool of nodes is empty.
 ///
 /// The table has room for three words with sleepers for each CPU. A word that finds no room shares
 /// a queue with others, whose sleepers its releases then wake for nothing.

@@ -10,10 +10,11 @@ mod yielding;
 
 with_cas! {
     mod block;
-    mod parked;
-    pub(crate) mod waiting;
+    pub(crate) mod deadline;
 
-    pub(crate) use scheduler::Rest;
+    pub(crate) use deadline::{Deadline, Timer, Unless};
+    pub(crate) use {scheduler::Rest, yielding::SPINS};
+
     pub use block::SpinThenBlock;
 }
 

@@ -35,6 +35,8 @@ pub trait Scheduler {
 /// thread's other sleeps shared the token, the lock would use up a wake-up that was meant for one of
 /// them. That rules out `std::thread::park`.
 ///
+/// To [interrupt](crate::sleep#interrupting-a-wait) a task, set a flag of your own and then call `unpark`.
+///
 /// Hooks that break the rules on this page can make a waiter spin or hang, but never break
 /// exclusion. A panic in `current` or in parking is a [panic while waiting](super::RelaxStrategy).
 /// One in `unpark`, or in cloning or dropping a thread, aborts. The hooks must not wait for anything
@@ -85,7 +87,7 @@ pub trait Scheduler {
 /// assert_eq!(*COUNT.lock(), 8);
 /// ```
 pub trait Park: Scheduler {
-    /// Names a thread, such as by a number or a counted reference.
+    /// Names a thread, such as by a number or a counted reference. It is cloned with interrupts masked.
     type Thread: Clone + Sync + 'static;
 
     /// Parks as [`park`](Self::park) does, but for no longer than about the given time. It may
@@ -109,8 +111,8 @@ pub trait Park: Scheduler {
     /// Sets `thread`'s token, which ends its present `park` or else its next one. After that `park`
     /// it sees all that the caller wrote before. The thread may have exited.
     ///
-    /// It runs wherever a sleeper is woken, which may be in a handler, under a spin lock or with
-    /// preemption off. So it must not sleep.
+    /// It runs wherever a sleeper is woken, which may be in a handler, under a spin lock, masked or
+    /// with preemption off. So it must not sleep.
     fn unpark(thread: Self::Thread);
 
     /// Not public API: lets the crate's own types, which have no tokens, watch the waiter's node.
@@ -127,8 +129,11 @@ pub trait Park: Scheduler {
 /// One sleep of a parked waiter. It cannot be named outside the crate, so [`Park::rest`] cannot be
 /// overridden there.
 #[allow(missing_debug_implementations)]
+#[allow(dead_code, reason = "sleeping needs compare-and-swap")]
 pub struct Rest<'a> {
     /// The status of the waiter's node.
     pub(crate) status: &'a AtomicU8,
     pub(crate) timeout: Option<Duration>,
+    /// Asks the waiter's `give_up` again, if it has one.
+    pub(crate) gives_up: Option<&'a mut dyn FnMut() -> bool>,
 }

@@ -1,7 +1,7 @@
 //! The hooks for the standard library's threads, with a token for each that is ours alone.
 //!
-//! `unpark` is given only a [`Thread`], so it finds the token by the thread's number, in a hash table
-//! that takes no lock. Tokens are used again once their threads have exited, and are never freed.
+//! `unpark` is given only a [`Thread`], so it finds the token by the thread's number, in a tree that
+//! takes no lock and has a level for each of its hexadecimal digits that is needed. Tokens are used again once their threads have exited, and are never freed.
 
 use super::{Park, Scheduler};
 use core::cell::Cell;
@@ -43,7 +43,8 @@ impl Park for StdScheduler {
 
     fn current() -> Thread {
         if OWN.get().is_none() {
-            Token::claim();
+            // An `unpark` may have come while there was no token.
+            Token::claim().set();
         }
         thread::current()
     }
@@ -70,7 +71,7 @@ impl Park for StdScheduler {
 fn park(timeout: Option<Duration>) {
     match OWN.get() {
         Some(token) => token.wait(timeout),
-        None => Token::claim(),
+        None => _ = Token::claim(),
     }
 }
 
@@ -80,7 +81,11 @@ const CLEAR: u8 = 0;
 const WAITING: u8 = 1;
 const SET: u8 = 2;
 
-static TOKENS: [Token; 64] = [const { Token::new() }; 64];
+/// The tokens at one place in the tree.
+type Level = [Token; WIDTH];
+const WIDTH: usize = 16;
+
+static TOKENS: Level = [const { Token::new() }; WIDTH];
 
 std::thread_local! {
     static OWN: Cell<Option<&'static Token>> = const { Cell::new(None) };
@@ -107,7 +112,7 @@ struct Token {
     falling_asleep: Mutex<()>,
     changed: Condvar,
     /// Not a `OnceLock`, which on some systems waits with the thread's own token.
-    next: AtomicPtr<Self>,
+    next: AtomicPtr<Level>,
 }
 
 impl Token {
@@ -123,49 +128,53 @@ impl Token {
 
     /// The tokens that may be `owner`'s.
     fn chain(owner: usize) -> impl Iterator<Item = &'static Self> {
-        core::iter::successors(Some(&TOKENS[owner % TOKENS.len()]), |token| token.next())
+        let step = |&(token, rest): &(&'static Self, usize)| {
+            Some((&token.next()?[rest % WIDTH], rest / WIDTH))
+        };
+        core::iter::successors(Some((&TOKENS[owner % WIDTH], owner / WIDTH)), step)
+            .map(|(token, _)| token)
     }
 
-    fn next(&self) -> Option<&'static Self> {
+    fn next(&self) -> Option<&'static Level> {
         // Acquire: pairs with `grow`.
-        // SAFETY: it is null, or a token that is never freed.
+        // SAFETY: it is null, or a level that is never freed.
         unsafe { self.next.load(Acquire).as_ref() }
     }
 
     /// Gives the calling thread a token.
     #[cold]
-    fn claim() {
+    fn claim() -> &'static Self {
         let owner = number(&thread::current());
-        let mut token = &TOKENS[owner % TOKENS.len()];
+        let (mut token, mut rest) = (&TOKENS[owner % WIDTH], owner / WIDTH);
         // Acquire: pairs with the drop of the last owner's `Return`.
         while token.owner.compare_exchange(NOBODY, owner, Acquire, Relaxed).is_err() {
-            token = token.next().unwrap_or_else(|| token.grow());
+            (token, rest) =
+                (&token.next().unwrap_or_else(|| token.grow())[rest % WIDTH], rest / WIDTH);
         }
         // Pairs with the fence in `unpark`.
         fence(SeqCst);
         OWN.set(Some(token));
         // This fails only in a destructor at the thread's exit, which then keeps the token for good.
         _ = RETURN.try_with(|_| ());
+        token
     }
 
-    /// Adds a token at the end of this one's chain. It does not come from the global allocator, which
+    /// Adds the level below this token. It does not come from the global allocator, which
     /// may be behind the very lock that is being waited for.
-    fn grow(&self) -> &'static Self {
-        let layout = Layout::new::<Self>();
+    fn grow(&self) -> &'static Level {
+        let layout = Layout::new::<Level>();
         // SAFETY: the layout has a size.
-        let new = unsafe { System.alloc(layout) }.cast::<Self>();
+        let new = unsafe { System.alloc(layout) }.cast::<Level>();
         if new.is_null() {
             handle_alloc_error(layout);
         }
-        // SAFETY: the memory is ours, and fits a token.
-        unsafe { new.write(Self::new()) };
-        let mut last = self;
-        // Release: pairs with `next`.
-        while last.next.compare_exchange(ptr::null_mut(), new, Release, Relaxed).is_err() {
-            last = last.next().unwrap_or(last);
-        }
-        // SAFETY: it is initialised, and is never freed.
-        unsafe { &*new }
+        // SAFETY: the memory is ours, and fits a level.
+        unsafe { new.write([const { Self::new() }; WIDTH]) };
+        // Release and Acquire: pair with `next`, and with another thread's `grow`.
+        let other = self.next.compare_exchange(ptr::null_mut(), new, Release, Acquire).err();
+        // SAFETY: if another level was there first, nobody has seen ours. The one that is there is
+        // initialised, and is never freed.
+        unsafe { &*other.inspect(|_| System.dealloc(new.cast(), layout)).unwrap_or(new) }
     }
 
     fn wait(&self, timeout: Option<Duration>) {

@@ -8,7 +8,7 @@ use core::panic::Location;
 /// How many pauses a waiter spins for before it turns to the scheduler: about what a switch of
 /// threads costs, so that neither choice can be much more than twice as dear as the other (Karlin,
 /// Li, Manasse and Owicki, SOSP 1991).
-pub(super) const SPINS: u32 = patience(64);
+pub(crate) const SPINS: u32 = patience(64);
 
 /// Spins for 64 pauses, then yields to the scheduler `S` between reads of the lock.
 ///

@@ -47,7 +47,7 @@ impl<'a, L: RawRwLock, T: ?Sized, R> GenericReadGuard<'a, L, T, R> {
     ///
     /// `held` came from an acquisition of `lock` that is still in force.
     #[inline(always)]
-    pub(super) unsafe fn new(lock: &'a GenericRwLock<L, T, R>, held: L::SharedGuard) -> Self {
+    pub(crate) unsafe fn new(lock: &'a GenericRwLock<L, T, R>, held: L::SharedGuard) -> Self {
         let held = ManuallyDrop::new(held);
         Self { raw: lock.raw(), data: lock.as_mut_ptr(), held, recursive: None, relax: PhantomData }
     }

@@ -38,7 +38,7 @@ macro_rules! guard {
             ///
             /// `held` came from an acquisition of `lock` that is still in force.
             #[inline(always)]
-            pub(super) unsafe fn new(lock: &'a GenericRwLock<L, T, R>, held: L::$held) -> Self {
+            pub(crate) unsafe fn new(lock: &'a GenericRwLock<L, T, R>, held: L::$held) -> Self {
                 Self { lock, held: ManuallyDrop::new(held) }
             }
 

@@ -1,20 +1,22 @@
-use super::{Guard, WaitQueue};
+use super::queue::{Seat, Verdict};
+use super::signals::Signals;
+use super::{Guard, Timeout, before_sleep};
 use crate::clock::Clock;
-use crate::guard::unlocked;
-use crate::relax::waiting::{Deadline, Timeout, before_sleep};
-use crate::relax::{Park, Spin, Wait};
-use crate::tables::sleepers::Verdict;
+use crate::guard::OnDrop;
+use crate::relax::{Deadline, Park, Spin, Timer, Unless, Wait};
 use crate::wait::Forever;
 use core::fmt;
 use core::marker::PhantomData;
 use core::panic::Location;
+use core::pin::{Pin, pin};
 use core::time::Duration;
 
 /// A condition variable: tasks release a mutex and sleep, in one step, until they are notified.
 ///
-/// It works with the [guard](Guard) of any mutex, sleeping or spinning, and is not tied to one. A
-/// guard that masks interrupts or holds preemption off gives that up while its task sleeps, so a
-/// handler can take the same mutex and notify. The [module's page](super) explains `S` and `W`.
+/// It takes a [`Guard`] of a sleeping or a spinning mutex, and is not tied to one mutex. A guard
+/// that masks interrupts or holds preemption off gives that up while its task sleeps, so a handler
+/// can take the same mutex and notify. A wait neither parks nor unparks until it has released the
+/// guard, so that may be the scheduler's own. The [module's page](super) explains `S` and `W`.
 ///
 /// Change the value with the mutex held, and notify before or after releasing it. A waiter can find
 /// that another task has been there first, so test the value in a loop, as
@@ -42,7 +44,7 @@ use core::time::Duration;
 /// assert_eq!(jobs.pop(), Some(7));
 /// ```
 #[repr(transparent)]
-pub struct Condvar<S, W = Spin>(WaitQueue<S, W>);
+pub struct Condvar<S, W = Spin>(Signals, PhantomData<fn() -> (S, W)>);
 
 /// Whether a wait on a [`Condvar`] ended because its time was up.
 ///
@@ -69,7 +71,7 @@ impl<S, W> Condvar<S, W> {
     /// A condition variable with nobody waiting.
     #[must_use]
     pub const fn new() -> Self {
-        Self(WaitQueue::new())
+        Self(Signals::new(), PhantomData)
     }
 }
 
@@ -88,7 +90,7 @@ impl<S: Park, W: Wait> Condvar<S, W> {
         guard: &mut G,
         condition: impl FnMut(&mut G::Target) -> bool,
     ) {
-        self.sleep_while(guard, condition, || Forever);
+        self.sleep_while(guard, condition, Forever);
     }
 
     /// [`wait`](Self::wait), sleeping for at most `timeout`. Taking the mutex again may take longer.
@@ -97,8 +99,49 @@ impl<S: Park, W: Wait> Condvar<S, W> {
     where
         S: Clock,
     {
-        let verdict = self.sleep(guard, &mut Timeout::<S>::lasting(timeout));
-        WaitTimeoutResult(verdict == Verdict::Dismissed)
+        WaitTimeoutResult(!self.sleep(guard, &mut Timer::<S>::new(timeout)))
+    }
+
+    /// [`wait_for`](Self::wait_for), with a deadline.
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn wait_until(&self, guard: &mut impl Guard, deadline: S::Instant) -> WaitTimeoutResult
+    where
+        S: Clock,
+    {
+        WaitTimeoutResult(!self.sleep(guard, &mut Timer::<S>::at(deadline)))
+    }
+
+    /// [`wait`](Self::wait), unless [`give_up`](super#interrupting-a-wait) says yes first. That runs
+    /// with the mutex released. It says whether it was notified, and has the mutex again either way.
+    ///
+    /// ```
+    /// use localspin::{Mutex, sleep::{Condvar, Spinning}};
+    /// # fn is_killed() -> bool { true }
+    ///
+    /// fn read(pipe: &Mutex<Vec<u8>>, not_empty: &Condvar<Spinning>) -> Option<u8> {
+    ///     let mut bytes = pipe.lock();
+    ///     while bytes.is_empty() && not_empty.wait_unless(&mut bytes, is_killed) {}
+    ///     bytes.pop()
+    /// }
+    /// # assert_eq!(read(&Mutex::new(vec![]), &Condvar::new()), None);
+    /// ```
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn wait_unless(&self, guard: &mut impl Guard, give_up: impl FnMut() -> bool) -> bool {
+        self.sleep(guard, &mut Unless::new(give_up, Forever))
+    }
+
+    /// [`wait_unless`](Self::wait_unless), with a timeout.
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn wait_unless_within(
+        &self,
+        guard: &mut impl Guard,
+        give_up: impl FnMut() -> bool,
+        timeout: impl Into<Timeout<S::Instant>>,
+    ) -> bool
+    where
+        S: Clock,
+    {
+        self.sleep(guard, &mut Unless::new(give_up, Timer::<S>::new(timeout)))
     }
 
     /// [`wait_while`](Self::wait_while), for at most `timeout` in all. It has timed out only if
@@ -114,53 +157,97 @@ impl<S: Park, W: Wait> Condvar<S, W> {
     where
         S: Clock,
     {
-        WaitTimeoutResult(self.sleep_while(guard, condition, || Timeout::<S>::lasting(timeout)))
+        WaitTimeoutResult(self.sleep_while(guard, condition, Timer::<S>::new(timeout)))
+    }
+
+    /// [`wait_while_for`](Self::wait_while_for), with a deadline.
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn wait_while_until<G: Guard>(
+        &self,
+        guard: &mut G,
+        condition: impl FnMut(&mut G::Target) -> bool,
+        deadline: S::Instant,
+    ) -> WaitTimeoutResult
+    where
+        S: Clock,
+    {
+        WaitTimeoutResult(self.sleep_while(guard, condition, Timer::<S>::at(deadline)))
     }
 
     /// Wakes the task that has waited longest, if there is one.
     #[inline]
     pub fn notify_one(&self) {
         // No fence: a waiter joins the queue before it releases the mutex.
-        self.0.signal_one();
+        self.0.send_one::<W>();
     }
 
     /// Wakes every task that is waiting now.
     #[inline]
     pub fn notify_all(&self) {
-        self.0.signal_all();
+        self.0.send_all::<W>();
+    }
+
+    #[inline]
+    pub(super) fn seat(&self) -> Seat<'_, Signals, S, W> {
+        Seat::new(&self.0, self.0.ticket(None), 0)
+    }
+
+    /// Joins the queue, and gives the rest of the wait, to run with the mutex released. That says
+    /// whether it was notified.
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub(super) fn join(
+        seat: Pin<&Seat<'_, Signals, S, W>>,
+        deadline: &mut impl Deadline,
+    ) -> impl FnOnce() -> bool {
+        let (caller, place) = (Location::caller(), seat.place());
+        let others_are_due = place.join_mutely();
+        move || {
+            // After a panic too, it leaves before the mutex is taken again.
+            let _leave = OnDrop(|| _ = place.abandon());
+            if others_are_due {
+                place.serve();
+            }
+            before_sleep::<S, W>(caller);
+            place.wait(deadline) != Verdict::Dismissed
+        }
     }
 
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn sleep<G: Guard>(&self, guard: &mut G, deadline: &mut impl Deadline) -> Verdict {
-        let caller = Location::caller();
-        self.0.join(|place| {
-            G::unlocked(guard, || {
-                before_sleep::<S, W>(caller);
-                place.wait(deadline)
-            })
-        })
+    fn sleep<G: Guard>(&self, guard: &mut G, deadline: &mut impl Deadline) -> bool {
+        let seat = pin!(self.seat());
+        G::unlocked(guard, Self::join(seat.as_ref(), deadline))
     }
 
     /// Gives the condition's last answer.
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn sleep_while<G: Guard, D: Deadline>(
+    fn sleep_while<G: Guard>(
         &self,
         guard: &mut G,
         mut condition: impl FnMut(&mut G::Target) -> bool,
-        start: impl FnOnce() -> D,
+        mut deadline: impl Deadline,
     ) -> bool {
-        if !condition(guard) {
-            return false;
-        }
-        let mut deadline = start();
-        while !deadline.is_over() {
-            let verdict = self.sleep(guard, &mut deadline);
-            if !self.0.test_after(verdict, || condition(guard)) {
-                return false;
+        /// Passes a notification on if the condition panics.
+        struct Unused<'a, G: Guard, W: Wait>(&'a mut G, Option<&'a Signals>, PhantomData<W>);
+
+        impl<G: Guard, W: Wait> Drop for Unused<'_, G, W> {
+            fn drop(&mut self) {
+                if let Some(signals) = self.1 {
+                    G::unlocked(self.0, || signals.send_one::<W>());
+                }
             }
         }
-        true
+
+        let mut must_wait = condition(guard);
+        while must_wait && !deadline.is_over() {
+            let notified = self.sleep(guard, &mut deadline).then_some(&self.0);
+            let mut unused = Unused::<G, W>(guard, notified, PhantomData);
+            must_wait = condition(unused.0);
+            unused.1 = None;
+        }
+        must_wait
     }
 }
 
@@ -173,70 +260,5 @@ impl<S, W> Default for Condvar<S, W> {
 impl<S, W> fmt::Debug for Condvar<S, W> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Condvar").finish_non_exhaustive()
-    }
-}
-
-/// [`Condvar`] as a `lock_api` 0.5 raw condition variable, for mutexes over the raw lock `L`.
-///
-/// A notification may be delivered by another caller after `notify_one` or `notify_all` has returned.
-/// So they do not count whom they wake, and return `false` and 0, which `lock_api` allows.
-///
-/// ```
-/// use localspin::raw::{Ticket, lock_api};
-/// use localspin::sleep::{RawCondvar, Spinning};
-///
-/// static READY: lock_api::Mutex<Ticket, bool> = lock_api::Mutex::new(false);
-/// static CHANGED: lock_api::Condvar<RawCondvar<Ticket, Spinning>> = lock_api::Condvar::new();
-///
-/// std::thread::spawn(|| {
-///     *READY.lock() = true;
-///     CHANGED.notify_all();
-/// });
-/// CHANGED.wait_while(&mut READY.lock(), |ready| !*ready);
-/// ```
-#[repr(transparent)]
-pub struct RawCondvar<L, S, W = Spin>(Condvar<S, W>, PhantomData<fn() -> L>);
-
-// SAFETY: the waiter is queued before it unlocks. `unlocked!` locks again whether the wait returns or
-// unwinds, and aborts if it cannot.
-unsafe impl<L: lock_api::RawMutex, S: Park, W: Wait> lock_api::RawCondvar for RawCondvar<L, S, W> {
-    const INIT: Self = Self(Condvar::new(), PhantomData);
-
-    type RawMutex = L;
-
-    #[cfg_attr(feature = "diagnostics", track_caller)]
-    unsafe fn wait(&self, mutex: &L, guard: &mut L::Guard) {
-        let (caller, guard) = (Location::caller(), core::ptr::from_mut(guard));
-        self.0.0.join(|place| {
-            unlocked!(
-                // SAFETY: the caller holds the mutex with this guard, which is replaced before
-                // anything can use it again.
-                unsafe { mutex.unlock(guard.read()) },
-                || {
-                    before_sleep::<S, W>(caller);
-                    place.wait(&mut Forever)
-                },
-                // SAFETY: the guard was moved out above.
-                unsafe { guard.write(mutex.lock()) }
-            )
-        });
-    }
-
-    #[inline]
-    fn notify_one(&self) -> bool {
-        self.0.notify_one();
-        false
-    }
-
-    #[inline]
-    fn notify_all(&self) -> usize {
-        self.0.notify_all();
-        0
-    }
-}
-
-impl<L, S, W> fmt::Debug for RawCondvar<L, S, W> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("RawCondvar").finish_non_exhaustive()
     }
 }

@@ -7,7 +7,8 @@ use core::ops::DerefMut;
 
 /// A guard that a [`Condvar`](super::Condvar) can release while its task sleeps.
 ///
-/// The guard of each of this crate's mutexes is one, and so are `lock_api`'s. Mapped guards are not,
+/// The guards of `GenericMutex`, `lock_api`'s mutexes and the two-party locks are, and so is a biased mutex's
+/// `PreferredGuard`. Reader-writer guards are not. Nor are mapped guards,
 /// since the part that they point to may be gone after the wait. Nor is a `ReentrantMutex`'s, whose CPU
 /// may have others. Implement it for a wrapper of your own by forwarding:
 ///
@@ -27,6 +28,7 @@ use core::ops::DerefMut;
 /// ```
 pub trait Guard: DerefMut {
     /// Releases the lock while `section` runs, and then takes it again, even if `section` panics.
+    #[cfg_attr(feature = "diagnostics", track_caller)]
     fn unlocked<U>(this: &mut Self, section: impl FnOnce() -> U) -> U;
 }
 

@@ -1,3 +1,4 @@
+use super::queue::Verdict;
 use super::spinning::clock_of;
 use crate::arch::{self, idle};
 use crate::clock::Clock;
@@ -5,7 +6,6 @@ use crate::irq;
 use crate::kernel::Kernel;
 use crate::relax::{Park, Rest, Scheduler, Wait};
 use crate::sync::Ordering::Relaxed;
-use crate::tables::sleepers::PARKED;
 use crate::wait::Horizon;
 use core::marker::PhantomData;
 use core::time::Duration;
@@ -15,15 +15,19 @@ use core::time::Duration;
 ///
 /// An interrupt that comes just before the CPU stops is not missed. Wait with interrupts unmasked.
 /// The kernel `K` must set [`Kernel::INTERRUPTS`], which vouches for the privilege that this needs.
-/// For timeouts, give a type that is both an [`Alarm`] and a [`Clock`] as `A`.
+/// For timeouts, give a type that is both an [`Alarm`] and a [`Clock`] as `A`. To wake other CPUs,
+/// give a [`WakeCpu`] as `I`.
+///
+/// A `give_up` is asked after every interrupt, and once more just before the CPU stops, perhaps masked. A
+/// condition in a [`WaitQueue`](super::WaitQueue) is not, so whoever makes it true must wake the queue.
 ///
 /// | bare-metal target | stops with | a wake-up from another CPU |
 /// | --- | --- | --- |
 /// | Cortex-M, AArch64 | `wfe` | is sent with `sev`, if the chip connects the cores' events |
-/// | RISC-V | `wfi`, under `K`'s mask, which must be the global enable bit | is seen after the waiter's next interrupt |
-/// | x86 | `sti; hlt` | is seen after the waiter's next interrupt |
+/// | RISC-V | `wfi`, under `K`'s mask, which must be the global enable bit | needs `I`, or else is seen after the waiter's next interrupt |
+/// | x86 | `sti; hlt` | needs `I`, or else is seen after the waiter's next interrupt |
 ///
-/// On any other target, and under an operating system, the waiter spins.
+/// On any other target, on Arm before v7-A and v6-M, and under an operating system, the waiter spins.
 ///
 /// ```
 #[doc = include_str!("../irq/example_kernel.txt")]
@@ -39,7 +43,9 @@ use core::time::Duration;
 /// BYTES.acquire().forget();
 /// ```
 #[derive(Debug)]
-pub struct WaitForInterrupt<K, A = ()>(PhantomData<fn() -> (K, A)>);
+pub struct WaitForInterrupt<K, A = (), I = ()>(PhantomData<Parts<K, A, I>>);
+
+type Parts<K, A, I> = fn() -> (K, A, I);
 
 /// A timer that can end a [`WaitForInterrupt`] when its time is up.
 ///
@@ -65,18 +71,62 @@ impl Alarm for () {
     fn set(_: Duration) {}
 }
 
-impl<K, A> Scheduler for WaitForInterrupt<K, A> {
+/// An interrupt that one CPU sends to another, to end its [`WaitForInterrupt`].
+///
+/// ```
+/// # fn hart_id() -> usize { 0 }
+/// # fn send_software_interrupt(_: usize) {}
+/// struct Clint;
+///
+/// impl localspin::sleep::WakeCpu for Clint {
+///     type Cpu = usize;
+///
+///     fn current() -> usize {
+///         hart_id()
+///     }
+///
+///     fn wake(hart: usize) {
+///         send_software_interrupt(hart);
+///     }
+/// }
+/// ```
+pub trait WakeCpu {
+    /// Names a CPU.
+    type Cpu: Clone + Sync + 'static;
+
+    /// The calling CPU.
+    fn current() -> Self::Cpu;
+
+    /// Sends `cpu`, which may be the caller's, an interrupt that arrives after the caller's earlier
+    /// writes. The handler need only acknowledge it. This runs wherever [`Park::unpark`] does.
+    fn wake(cpu: Self::Cpu);
+}
+
+/// No interrupt.
+impl WakeCpu for () {
+    type Cpu = ();
+
+    #[inline]
+    fn current() {}
+
+    #[inline]
+    fn wake((): ()) {}
+}
+
+impl<K, A, I> Scheduler for WaitForInterrupt<K, A, I> {
     #[inline]
     fn yield_now() {}
 }
 
-impl<K: Kernel, A: Alarm> Park for WaitForInterrupt<K, A> {
-    type Thread = ();
+impl<K: Kernel, A: Alarm, I: WakeCpu> Park for WaitForInterrupt<K, A, I> {
+    type Thread = I::Cpu;
 
     const PARK_TIMEOUT: Option<fn(Duration)> = Some(|_| Self::park());
 
     #[inline]
-    fn current() {}
+    fn current() -> I::Cpu {
+        I::current()
+    }
 
     /// With no token to test, stopping here could miss a wake-up. So this only pauses.
     #[inline]
@@ -85,8 +135,9 @@ impl<K: Kernel, A: Alarm> Park for WaitForInterrupt<K, A> {
     }
 
     #[inline]
-    fn unpark((): ()) {
+    fn unpark(cpu: I::Cpu) {
         idle::signal();
+        I::wake(cpu);
     }
 
     #[inline]
@@ -97,11 +148,12 @@ impl<K: Kernel, A: Alarm> Park for WaitForInterrupt<K, A> {
             if let Some(timeout) = rest.timeout {
                 A::set(timeout);
             }
-            rest.status.load(Relaxed) == PARKED
+            Verdict::of(rest.status.load(Relaxed)).is_none()
+                && !rest.gives_up.is_some_and(|gives_up| gives_up())
         };
         // SAFETY: `irq::mask` compiles only if `K` can mask, and `K` vouches for the privilege.
         unsafe { idle::until_interrupt(irq::mask::<K>, must_wait) }
     }
 }
 
-clock_of!(A in WaitForInterrupt<K, A>);
+clock_of!(A in WaitForInterrupt<K, A, I>);

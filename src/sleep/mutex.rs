@@ -4,14 +4,16 @@
 //! and wakes the first waiter to compete for it. One that loses goes back to the front, and after a few
 //! losses has the lock handed to it.
 
-use super::in_order::update;
+use super::before_sleep;
+use super::queue::{Gate, SPINS, UNIT, Verdict, queued, release, update};
 use crate::clock::Clock;
+use crate::guard::OnDrop;
 use crate::mutex::{GenericMutex, GenericMutexGuard};
-use crate::relax::waiting::{Deadline, SPINS, Timeout, before_sleep, queued, serve};
-use crate::relax::{Park, Spin, Wait};
+use crate::raw::{Abortable, SleepingMutex};
+use crate::relax::{Deadline, Park, Spin, Timer, Unless, Wait};
 use crate::sync::AtomicUsize;
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
-use crate::tables::sleepers::{Gate, Queue, Verdict};
+use crate::tables::sleepers::Head;
 use crate::wait::{Forever, Waiter, patience};
 use core::fmt;
 use core::marker::PhantomData;
@@ -19,14 +21,12 @@ use core::panic::Location;
 use core::time::Duration;
 use lock_api::{GuardSend, RawMutex as _, RawMutexTimed};
 
-const LOCKED: usize = 1;
-/// A release must serve the queue. The server sets it in the step in which it looks at `LOCKED`.
-const QUEUED: usize = 2;
+const LOCKED: usize = UNIT;
 /// A waiter has been woken since the last release. Each release clears it, so a waiter or a waker
 /// that has been stopped holds nobody else up for longer than that.
-const WOKEN: usize = 4;
+const WOKEN: usize = 2 * UNIT;
 /// The first waiter is to be handed the lock, so newcomers keep off.
-const RESERVED: usize = 8;
+const RESERVED: usize = 4 * UNIT;
 
 /// How often a waiter is woken to compete before it asks to be handed the lock.
 const CHANCES: u32 = patience(4);
@@ -34,7 +34,7 @@ const CHANCES: u32 = patience(4);
 /// A mutex whose waiters sleep. It may be held for long, and across other sleeps.
 ///
 /// It has all of [`GenericMutex`]'s methods, with `try_lock_for` and `try_lock_until` if `S` has
-/// timeouts. The [module's page](super) explains `S` and `W`.
+/// timeouts. Its `lock_unless` sleeps. The [module's page](super) explains `S` and `W`.
 ///
 /// - **Fairness:** sleepers are woken in arrival order, and a running task may take the lock first. A
 ///   waiter that has lost four times is handed the lock, so nobody starves. There is no priority
@@ -74,12 +74,12 @@ pub type MutexGuard<'a, T, S, W = Spin> = GenericMutexGuard<'a, RawMutex<S, W>, 
 /// ```
 #[repr(transparent)]
 pub struct RawMutex<S, W = Spin> {
-    queue: Queue<State>,
+    state: State,
     hooks: PhantomData<fn() -> (S, W)>,
 }
 
 #[repr(transparent)]
-struct State(AtomicUsize);
+struct State(Head);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 #[repr(u8)]
@@ -92,33 +92,41 @@ enum Claim {
     Lock,
 }
 
+impl Claim {
+    /// The bit that is set for a waiter as it is woken.
+    fn grant(self) -> usize {
+        if self == Self::Lock { LOCKED } else { WOKEN }
+    }
+}
+
 impl Gate for State {
     type Claim = Claim;
 
-    fn admit(&self, claim: Claim) -> bool {
-        let (obstacles, granted, refused) = match claim {
-            Claim::Chance | Claim::AnotherChance => (LOCKED | WOKEN, WOKEN, 0),
-            Claim::Lock => (LOCKED, LOCKED, RESERVED),
-        };
-        let found = update(&self.0, QUEUED, |state| {
-            Some(
-                QUEUED | if state & obstacles == 0 { granted } else { state & !RESERVED | refused },
-            )
-        });
-        found.is_some_and(|found| found & obstacles == 0)
+    fn head(&self) -> &Head {
+        &self.0
     }
 
-    fn refund(&self, claim: Claim) {
-        let given = if claim == Claim::Lock { LOCKED | WOKEN } else { WOKEN };
-        // The waiter has written nothing, and the last holder's release carries on through this.
-        self.0.fetch_and(!given, Relaxed);
+    fn admits(&self, claim: Claim, state: usize) -> bool {
+        state & (LOCKED | claim.grant()) == 0
     }
 
-    fn vacated(&self) {
-        self.0.fetch_and(LOCKED, Relaxed);
+    fn take(claim: Claim, state: usize) -> usize {
+        state & !WOKEN | claim.grant()
     }
 
-    fn goes_first(claim: Claim) -> bool {
+    fn undo(claim: Claim, state: usize) -> usize {
+        state & !(WOKEN | claim.grant())
+    }
+
+    fn leave_with(first: Option<Claim>, state: usize) -> usize {
+        match first {
+            None => state & LOCKED,
+            Some(Claim::Lock) => state | RESERVED,
+            Some(_) => state & !RESERVED,
+        }
+    }
+
+    fn goes_before(claim: Claim, _: Claim) -> bool {
         claim != Claim::Chance
     }
 }
@@ -127,47 +135,41 @@ impl<S, W> RawMutex<S, W> {
     /// An unlocked lock.
     #[must_use]
     pub const fn new() -> Self {
-        Self { queue: Queue::new(State(AtomicUsize::new(0))), hooks: PhantomData }
+        Self { state: State(Head::new(0, 0)), hooks: PhantomData }
     }
 
     #[inline]
-    fn state(&self) -> &AtomicUsize {
-        &self.queue.gate.0
+    fn word(&self) -> &AtomicUsize {
+        &self.state.0.word
     }
 
     /// Takes the lock unless one of `obstacles` is set.
     #[inline]
     fn take(&self, obstacles: usize) -> bool {
         let lock = |state| (state & obstacles == 0).then_some(state | LOCKED);
-        update(self.state(), self.state().load(Relaxed), lock).is_some()
+        // Acquire: pairs with `unlock`.
+        update(self.word(), self.state.state(), Acquire, lock).is_ok()
     }
 
     /// Takes a lock that nobody holds or waits for, with no load first.
     #[inline]
     fn take_idle(&self) -> bool {
         // Acquire: pairs with `unlock`.
-        self.state().compare_exchange(0, LOCKED, Acquire, Relaxed).is_ok()
+        self.word().compare_exchange(0, LOCKED, Acquire, Relaxed).is_ok()
     }
 }
 
 impl<S: Park, W: Wait> RawMutex<S, W> {
-    #[inline]
-    #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn lock_within<D: Deadline>(&self, start: impl FnOnce() -> D) -> Option<GuardSend> {
-        before_sleep::<S, W>(Location::caller());
-        (self.take_idle() || self.contend(start)).then(GuardSend::new)
-    }
-
     #[cold]
-    fn contend<D: Deadline>(&self, start: impl FnOnce() -> D) -> bool {
+    fn contend(&self, deadline: &mut impl Deadline) -> bool {
         let mut obstacles = LOCKED | RESERVED;
         if self.take(obstacles) {
             return true;
         }
-        let (mut deadline, mut losses) = (start(), 0);
+        let mut losses = 0;
         while !deadline.is_over() {
             let is_free = |state| state & obstacles == 0;
-            let Ok(free) = Waiter::<W>::new().briefly(self.state(), Relaxed, SPINS, is_free);
+            let Ok(free) = Waiter::<W>::new().briefly(self.word(), Relaxed, SPINS, is_free);
             if free.is_some() && self.take(obstacles) {
                 return true;
             }
@@ -176,12 +178,11 @@ impl<S: Park, W: Wait> RawMutex<S, W> {
                 _ if losses < CHANCES => Claim::AnotherChance,
                 _ => Claim::Lock,
             };
-            let verdict =
-                queued::<_, S, W, _>(&self.queue, claim, |place| place.sleep(&mut deadline));
+            let verdict = queued::<_, S, W>(&self.state, claim, |place| place.sleep(deadline));
             if verdict == Verdict::Dismissed {
                 break;
             }
-            // A woken waiter tries before it runs any hook, and only a holder can stop it. So if it
+            // A woken waiter tries before it asks its deadline, and only a holder can stop it. So if it
             // then leaves, there is a release to come that will wake another.
             obstacles = LOCKED;
             if claim == Claim::Lock || self.take(obstacles) {
@@ -194,15 +195,17 @@ impl<S: Park, W: Wait> RawMutex<S, W> {
 
     #[cold]
     fn unlock_and_wake(&self) {
-        // Release: pairs with every acquisition.
-        if self.state().fetch_and(!(LOCKED | WOKEN), Release) & QUEUED != 0 {
-            serve::<_, W>(&self.queue);
-        }
+        release::<_, W>(
+            &self.state,
+            self.state.state(),
+            |state| state & !(LOCKED | WOKEN),
+            |_| true,
+        );
     }
 }
 
 // SAFETY: `LOCKED` is set only in a word without it, by the caller or by a server on its behalf, and
-// is cleared only by that caller's unlock or refund.
+// is cleared only by that caller's unlock or leaving.
 unsafe impl<S: Park, W: Wait> lock_api::RawMutex for RawMutex<S, W> {
     const INIT: Self = Self::new();
 
@@ -212,7 +215,7 @@ unsafe impl<S: Park, W: Wait> lock_api::RawMutex for RawMutex<S, W> {
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn lock(&self) -> GuardSend {
         // With no deadline it cannot fail.
-        _ = self.lock_within(|| Forever);
+        _ = self.lock_within(&mut Forever);
         GuardSend::new()
     }
 
@@ -224,18 +227,45 @@ unsafe impl<S: Park, W: Wait> lock_api::RawMutex for RawMutex<S, W> {
     #[inline]
     unsafe fn unlock(&self, _guard: GuardSend) {
         // Release: pairs with every acquisition.
-        if self.state().compare_exchange(LOCKED, 0, Release, Relaxed).is_err() {
+        if self.word().compare_exchange(LOCKED, 0, Release, Relaxed).is_err() {
             self.unlock_and_wake();
         }
     }
 
     #[inline]
     fn is_locked(&self) -> bool {
-        self.state().load(Relaxed) & LOCKED != 0
+        self.word().load(Relaxed) & LOCKED != 0
     }
 }
 
-// SAFETY: a caller that gets no guard, or unwinds, has been given nothing or has refunded it.
+// SAFETY: a caller that gets no guard, or unwinds, has been given nothing or has passed it on.
+unsafe impl<S: Park, W: Wait> SleepingMutex for RawMutex<S, W> {
+    type Scheduler = S;
+
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    fn lock_within(&self, deadline: &mut impl Deadline) -> Option<GuardSend> {
+        before_sleep::<S, W>(Location::caller());
+        (self.take_idle() || self.contend(deadline)).then(GuardSend::new)
+    }
+}
+
+// SAFETY: as for `SleepingMutex`.
+unsafe impl<S: Park, W: Wait> Abortable for RawMutex<S, W> {
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    fn lock_unless(&self, give_up: impl FnMut() -> bool) -> Option<GuardSend> {
+        let mut deadline = Unless::new(give_up, Forever);
+        let guard = self.lock_within(&mut deadline)?;
+        // SAFETY: we hold the lock, and give no guard if this runs.
+        let on_unwind = OnDrop(|| unsafe { self.unlock(GuardSend::new()) });
+        drop(deadline);
+        core::mem::forget(on_unwind);
+        Some(guard)
+    }
+}
+
+// SAFETY: as for `SleepingMutex`.
 unsafe impl<S: Park + Clock, W: Wait> RawMutexTimed for RawMutex<S, W> {
     type Duration = Duration;
     type Instant = S::Instant;
@@ -243,13 +273,13 @@ unsafe impl<S: Park + Clock, W: Wait> RawMutexTimed for RawMutex<S, W> {
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_for(&self, timeout: Duration) -> Option<GuardSend> {
-        self.lock_within(|| Timeout::<S>::lasting(timeout))
+        self.lock_within(&mut Timer::<S>::new(timeout))
     }
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn try_lock_until(&self, deadline: S::Instant) -> Option<GuardSend> {
-        self.lock_within(|| Timeout::<S>::until(deadline))
+        self.lock_within(&mut Timer::<S>::at(deadline))
     }
 }
 

@@ -1,9 +1,10 @@
-use super::in_order::{InOrder, QUEUED, Share};
+use super::before_sleep;
+use super::in_order::{InOrder, Share};
+use super::queue::{Gate, UNIT, WAITERS, release};
 use crate::clock::Clock;
 use crate::guard::OnDrop;
-use crate::raw::RecursiveRead;
-use crate::relax::waiting::{Deadline, Timeout, before_sleep};
-use crate::relax::{Park, Spin, Wait};
+use crate::raw::{RecursiveRead, SleepingRwLock};
+use crate::relax::{Deadline, Park, Spin, Timer, Wait};
 use crate::rwlock::{GenericReadGuard, GenericRwLock, GenericUpgradableGuard, GenericWriteGuard};
 use crate::wait::Forever;
 use core::fmt;
@@ -15,16 +16,17 @@ use lock_api::{
     RawRwLockUpgradeDowngrade, RawRwLockUpgradeTimed,
 };
 
-const WRITER: usize = 2 * QUEUED;
-const UPGRADABLE: usize = 4 * QUEUED;
+const WRITER: usize = UNIT;
+const UPGRADABLE: usize = 2 * UNIT;
 /// The rest of the word counts the other readers.
-const READER: usize = 8 * QUEUED;
+const READER: usize = 4 * UNIT;
 /// Set once the count reaches half its range, which leaves room for every task to overshoot.
 const FULL: usize = 1 << (usize::BITS - 1);
 
 /// A reader-writer lock whose waiters sleep. It may be held for long, and across other sleeps.
 ///
-/// It has all of [`GenericRwLock`]'s methods, with the timed ones if `S` has timeouts. The
+/// It has all of [`GenericRwLock`]'s methods, with `read_unless` and the like, and with the timed ones if
+/// `S` has timeouts. The
 /// [module's page](super) explains `S` and `W`.
 ///
 /// - **Fairness:** sleepers get the lock in arrival order, and readers that are next to each other
@@ -32,7 +34,7 @@ const FULL: usize = 1 << (usize::BITS - 1);
 ///   deadlock** with a writer that arrives in between. `read_recursive` cannot, at the price of
 ///   overtaking that writer.
 /// - **Size:** 4 words.
-/// - **Uncontended,** locking and unlocking each cost one read-modify-write.
+/// - **Uncontended,** locking and unlocking each cost one compare-and-swap.
 /// - **A panic while waiting:** unwinds. After one in an upgrade, the caller holds nothing.
 ///
 /// ```
@@ -118,7 +120,7 @@ impl<S, W> RawRwLock<S, W> {
     /// An unlocked lock.
     #[must_use]
     pub const fn new() -> Self {
-        Self { shares: InOrder::new(0), hooks: PhantomData }
+        Self { shares: InOrder::new(0, 0), hooks: PhantomData }
     }
 }
 
@@ -130,10 +132,10 @@ impl<S: Park, W: Wait> RawRwLock<S, W> {
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn take<D: Deadline>(&self, access: Access, start: impl FnOnce() -> D) -> Option<GuardSend> {
+    fn take(&self, access: Access, deadline: &mut impl Deadline) -> Option<GuardSend> {
         before_sleep::<S, W>(Location::caller());
         self.try_take(access).or_else(|| {
-            let taken = self.shares.wait::<S, W>(access, start());
+            let taken = self.shares.wait::<S, W>(access, deadline);
             taken.then(|| self.taken(access, self.shares.state()))
         })
     }
@@ -142,7 +144,7 @@ impl<S: Park, W: Wait> RawRwLock<S, W> {
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn take_surely(&self, access: Access) -> GuardSend {
         // With no deadline it cannot fail.
-        _ = self.take(access, || Forever);
+        _ = self.take(access, &mut Forever);
         GuardSend::new()
     }
 
@@ -159,13 +161,13 @@ impl<S: Park, W: Wait> RawRwLock<S, W> {
     /// If this unwinds, the caller holds nothing.
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn upgrade_within<D: Deadline>(
+    fn upgrade_within(
         &self,
         guard: GuardSend,
-        start: impl FnOnce() -> D,
+        deadline: &mut impl Deadline,
     ) -> Result<GuardSend, GuardSend> {
         let on_unwind = OnDrop(|| _ = self.trade(UPGRADABLE, 0));
-        let upgraded = self.take(Access::Upgrade, start);
+        let upgraded = self.take(Access::Upgrade, deadline);
         core::mem::forget(on_unwind);
         upgraded.ok_or(guard)
     }
@@ -174,8 +176,9 @@ impl<S: Park, W: Wait> RawRwLock<S, W> {
     #[inline]
     fn trade(&self, held: usize, kept: usize) -> GuardSend {
         // No waiter is held up by a reader unless it is held up by all of them.
-        self.shares
-            .give::<W>(kept.wrapping_sub(held), |found| held != READER || found / READER == 1);
+        let helps = |found| held != READER || found / READER == 1;
+        let change = move |state: usize| state.wrapping_add(kept.wrapping_sub(held));
+        release::<_, W>(&self.shares, held, change, helps);
         GuardSend::new()
     }
 }
@@ -222,7 +225,7 @@ unsafe impl<S: Park, W: Wait> lock_api::RawRwLock for RawRwLock<S, W> {
 
     #[inline]
     fn is_locked(&self) -> bool {
-        self.shares.state() & !QUEUED != 0
+        self.shares.state() & !WAITERS != 0
     }
 
     #[inline]
@@ -269,7 +272,7 @@ unsafe impl<S: Park, W: Wait> RawRwLockUpgrade for RawRwLock<S, W> {
     #[cfg_attr(feature = "diagnostics", track_caller)]
     unsafe fn upgrade(&self, guard: GuardSend) -> GuardSend {
         // With no deadline it cannot fail.
-        let (Ok(guard) | Err(guard)) = self.upgrade_within(guard, || Forever);
+        let (Ok(guard) | Err(guard)) = self.upgrade_within(guard, &mut Forever);
         guard
     }
 
@@ -300,24 +303,47 @@ unsafe impl<S: Park, W: Wait> RawRwLockUpgradeDowngrade for RawRwLock<S, W> {
     }
 }
 
+// SAFETY: a caller that gets no guard, or unwinds, has been given nothing or has passed it on.
+unsafe impl<S: Park, W: Wait> SleepingRwLock for RawRwLock<S, W> {
+    type Scheduler = S;
+
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    fn lock_shared_within(&self, deadline: &mut impl Deadline) -> Option<GuardSend> {
+        self.take(Access::Read, deadline)
+    }
+
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    fn lock_upgradable_within(&self, deadline: &mut impl Deadline) -> Option<GuardSend> {
+        self.take(Access::Upgradable, deadline)
+    }
+
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    fn lock_exclusive_within(&self, deadline: &mut impl Deadline) -> Option<GuardSend> {
+        self.take(Access::Write, deadline)
+    }
+}
+
 /// Defines the `_for` and the `_until` form of an acquisition.
 macro_rules! timed {
     ($access:ident: $lasting:ident, $until:ident) => {
         #[inline]
         #[cfg_attr(feature = "diagnostics", track_caller)]
         fn $lasting(&self, timeout: Duration) -> Option<GuardSend> {
-            self.take(Access::$access, || Timeout::<S>::lasting(timeout))
+            self.take(Access::$access, &mut Timer::<S>::new(timeout))
         }
 
         #[inline]
         #[cfg_attr(feature = "diagnostics", track_caller)]
         fn $until(&self, deadline: S::Instant) -> Option<GuardSend> {
-            self.take(Access::$access, || Timeout::<S>::until(deadline))
+            self.take(Access::$access, &mut Timer::<S>::at(deadline))
         }
     };
 }
 
-// SAFETY: a caller that gets no guard, or unwinds, has been given nothing or has refunded it.
+// SAFETY: as for `SleepingRwLock`.
 unsafe impl<S: Park + Clock, W: Wait> RawRwLockTimed for RawRwLock<S, W> {
     type Duration = Duration;
     type Instant = S::Instant;
@@ -337,7 +363,7 @@ unsafe impl<S: Park + Clock, W: Wait> RawRwLockUpgradeTimed for RawRwLock<S, W> 
         guard: GuardSend,
         timeout: Duration,
     ) -> Result<GuardSend, GuardSend> {
-        self.upgrade_within(guard, || Timeout::<S>::lasting(timeout))
+        self.upgrade_within(guard, &mut Timer::<S>::new(timeout))
     }
 
     #[inline]
@@ -347,7 +373,7 @@ unsafe impl<S: Park + Clock, W: Wait> RawRwLockUpgradeTimed for RawRwLock<S, W> 
         guard: GuardSend,
         deadline: S::Instant,
     ) -> Result<GuardSend, GuardSend> {
-        self.upgrade_within(guard, || Timeout::<S>::until(deadline))
+        self.upgrade_within(guard, &mut Timer::<S>::at(deadline))
     }
 }
 

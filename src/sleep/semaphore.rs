@@ -1,15 +1,17 @@
-use super::in_order::{InOrder, QUEUED, Share};
+use super::in_order::{InOrder, Share};
+use super::queue::{Gate, SPARE_UNIT, UNIT, release};
+use super::{Timeout, before_sleep};
 use crate::clock::Clock;
-use crate::relax::waiting::{Timeout, before_sleep};
-use crate::relax::{Park, Spin, Wait};
+use crate::relax::{Deadline, Park, Spin, Timer, Unless, Wait};
+use crate::sync::Ordering::Relaxed;
 use crate::wait::Forever;
 use core::fmt;
 use core::marker::PhantomData;
 use core::panic::Location;
 use core::time::Duration;
 
-/// The word counts the free permits, above `QUEUED`.
-const PERMIT: usize = 2 * QUEUED;
+/// The word counts the free permits, and the spare word has the limit, or 0 for none.
+const PERMIT: usize = UNIT;
 
 #[derive(Clone, Copy)]
 struct One;
@@ -35,7 +37,7 @@ impl Share for One {
 /// - **Fairness:** permits are handed to queued waiters in arrival order, and a newcomer gets none
 ///   while anybody is queued. So nobody starves.
 /// - **Size:** 4 words.
-/// - **With nobody waiting,** a release costs one read-modify-write.
+/// - **With nobody waiting,** a release costs one compare-and-swap.
 /// - **A panic while waiting:** unwinds, and loses no permit.
 ///
 /// ```
@@ -58,8 +60,7 @@ pub struct Semaphore<S, W = Spin> {
 
 impl<S, W> Semaphore<S, W> {
     /// The most permits that can be free at once.
-    // Half of what the word can count, which leaves room for every caller to overshoot.
-    pub const MAX_PERMITS: usize = usize::MAX / PERMIT / 2;
+    pub const MAX_PERMITS: usize = usize::MAX / PERMIT;
 
     /// A semaphore with this many free permits.
     ///
@@ -72,7 +73,33 @@ impl<S, W> Semaphore<S, W> {
             permits <= Self::MAX_PERMITS,
             "localspin: too many permits; give at most Semaphore::MAX_PERMITS"
         );
-        Self { permits: InOrder::new(permits * PERMIT), hooks: PhantomData }
+        Self { permits: InOrder::new(permits * PERMIT, 0), hooks: PhantomData }
+    }
+
+    /// A semaphore that never has more than `limit` permits free. With a limit of 1 it is binary.
+    ///
+    /// A permit counts as free until it has been handed over. So of two releases at the same moment,
+    /// one can find the semaphore full although two tasks are waiting.
+    ///
+    /// ```
+    /// use localspin::sleep::{Semaphore, Spinning};
+    ///
+    /// static HAS_WORK: Semaphore<Spinning> = Semaphore::with_limit(0, 1);
+    /// assert!(HAS_WORK.try_release());
+    /// assert!(!HAS_WORK.try_release());
+    /// HAS_WORK.acquire().forget();
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// Unless `limit` is from 1 to `usize::MAX >> 8`, and `permits` is no more than that.
+    #[must_use]
+    pub const fn with_limit(permits: usize, limit: usize) -> Self {
+        assert!(
+            permits <= limit && 1 <= limit && limit <= usize::MAX / SPARE_UNIT,
+            "localspin: give a limit from 1 to usize::MAX >> 8, and no more permits than that"
+        );
+        Self { permits: InOrder::new(permits * PERMIT, limit * SPARE_UNIT), hooks: PhantomData }
     }
 
     /// How many permits were free a moment ago. This orders nothing.
@@ -87,11 +114,30 @@ impl<S: Park, W: Wait> Semaphore<S, W> {
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn acquire(&self) -> Permit<'_, S, W> {
-        before_sleep::<S, W>(Location::caller());
-        self.try_acquire().unwrap_or_else(|| {
-            self.permits.wait::<S, W>(One, Forever);
-            Permit(self)
-        })
+        // With no deadline it cannot fail.
+        self.take(&mut Forever);
+        Permit(self)
+    }
+
+    /// Sleeps until it has a permit, unless [`give_up`](super#interrupting-a-wait) says yes first.
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn acquire_unless(&self, give_up: impl FnMut() -> bool) -> Option<Permit<'_, S, W>> {
+        self.permit(Unless::new(give_up, Forever))
+    }
+
+    /// [`acquire_unless`](Self::acquire_unless), with a timeout.
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn acquire_unless_within(
+        &self,
+        give_up: impl FnMut() -> bool,
+        timeout: impl Into<Timeout<S::Instant>>,
+    ) -> Option<Permit<'_, S, W>>
+    where
+        S: Clock,
+    {
+        self.permit(Unless::new(give_up, Timer::<S>::new(timeout)))
     }
 
     /// Takes a permit if one is free and nobody is queued for it.
@@ -107,28 +153,60 @@ impl<S: Park, W: Wait> Semaphore<S, W> {
     where
         S: Clock,
     {
-        before_sleep::<S, W>(Location::caller());
-        self.try_acquire().or_else(|| {
-            self.permits.wait::<S, W>(One, Timeout::<S>::lasting(timeout)).then(|| Permit(self))
-        })
+        self.permit(Timer::<S>::new(timeout))
+    }
+
+    /// [`try_acquire_for`](Self::try_acquire_for), with a deadline.
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn try_acquire_until(&self, deadline: S::Instant) -> Option<Permit<'_, S, W>>
+    where
+        S: Clock,
+    {
+        self.permit(Timer::<S>::at(deadline))
     }
 
     /// Adds a permit, and wakes the task that has waited longest.
     ///
     /// # Panics
     ///
-    /// If [`MAX_PERMITS`](Self::MAX_PERMITS) are free already. The count is then unchanged.
+    /// If the limit or [`MAX_PERMITS`](Self::MAX_PERMITS) are free already. The count is then unchanged.
     #[inline]
     pub fn release(&self) {
-        if self.permits.give::<W>(PERMIT, |_| true) / PERMIT >= Self::MAX_PERMITS {
-            self.overflow();
-        }
+        assert!(
+            self.try_release(),
+            "localspin: too many permits; use Semaphore::try_release, or acquire and forget one for \
+             each release"
+        );
     }
 
-    #[cold]
-    fn overflow(&self) -> ! {
-        self.permits.give::<W>(One.step(), |_| false);
-        panic!("localspin: too many permits; acquire and forget one for each Semaphore::release")
+    /// [`release`](Self::release), which says whether there was room for the permit. Either way, whoever
+    /// next takes one sees what the caller wrote before.
+    #[inline]
+    pub fn try_release(&self) -> bool {
+        let limit = match self.permits.head().spare.load(Relaxed) / SPARE_UNIT {
+            0 => Self::MAX_PERMITS,
+            limit => limit,
+        };
+        let has_room = move |state: usize| state / PERMIT < limit;
+        let add = move |state| if has_room(state) { state + PERMIT } else { state };
+        has_room(release::<_, W>(&self.permits, self.permits.state(), add, has_room))
+    }
+
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    fn take(&self, deadline: &mut impl Deadline) -> bool {
+        before_sleep::<S, W>(Location::caller());
+        self.permits.try_take(One).is_some() || self.permits.wait::<S, W>(One, deadline)
+    }
+
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    fn permit(&self, mut deadline: impl Deadline) -> Option<Permit<'_, S, W>> {
+        let permit = self.take(&mut deadline).then(|| Permit(self));
+        // Its destructor may panic, which would leak a permit that was already being returned.
+        drop(deadline);
+        permit
     }
 }
 
@@ -138,7 +216,8 @@ impl<S, W> fmt::Debug for Semaphore<S, W> {
     }
 }
 
-/// One of a [`Semaphore`]'s permits. Dropping it gives it back, from any task or handler.
+/// One of a [`Semaphore`]'s permits. Dropping it gives it back, from any task or handler, unless
+/// the semaphore is full by then.
 ///
 /// ```
 /// use localspin::sleep::{Semaphore, Spinning};
@@ -163,7 +242,7 @@ impl<S: Park, W: Wait> Permit<'_, S, W> {
 impl<S: Park, W: Wait> Drop for Permit<'_, S, W> {
     #[inline]
     fn drop(&mut self) {
-        self.0.release();
+        self.0.try_release();
     }
 }
 

@@ -1,7 +1,8 @@
+use super::queue::Verdict;
 use crate::clock::Clock;
 use crate::relax::{Park, Rest, Scheduler, Wait};
+use crate::sync::Ordering::Relaxed;
 use crate::sync::machine;
-use crate::tables::sleepers::PARKED;
 use crate::wait::{Horizon, Pace};
 use core::marker::PhantomData;
 use core::time::Duration;
@@ -10,6 +11,9 @@ use core::time::Duration;
 ///
 /// It spins on its own stack, in the way that the object's `W` says, and may be woken by a handler
 /// or by another CPU. For timeouts, give a [`Clock`] as `C`.
+///
+/// It asks a `give_up` again and again. It has no `park` to return, so the condition of a
+/// [`WaitQueue`](super::WaitQueue) is tested only after a wake-up.
 ///
 /// ```
 #[doc = include_str!("../timed/example_clock.txt")]
@@ -49,9 +53,12 @@ impl<C> Park for Spinning<C> {
 
     #[inline]
     fn rest<W: Wait>(rest: Rest<'_>) {
-        match rest.timeout {
-            Some(_) => W::pause(1, Horizon::Bounded, 0),
-            None => W::idle(rest.status, PARKED, Pace::Watch, 0),
+        let status = rest.status.load(Relaxed);
+        match (rest.timeout, rest.gives_up) {
+            _ if Verdict::of(status).is_some() => {}
+            (Some(_), _) => W::pause(1, Horizon::Bounded, 0),
+            (None, Some(_)) => W::pause(1, Horizon::Open, 0),
+            (None, None) => W::idle(rest.status, status, Pace::Watch, 0),
         }
     }
 }

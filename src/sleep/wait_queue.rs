@@ -1,10 +1,11 @@
+use super::queue::{Gate, Seat, Verdict, queued};
+use super::signals::Signals;
+use super::{Timeout, before_sleep};
 use crate::clock::Clock;
 use crate::guard::OnDrop;
-use crate::relax::waiting::{Deadline, Place, Timeout, before_sleep, queued, serve};
-use crate::relax::{Park, Spin, Wait};
+use crate::relax::{Deadline, Park, Spin, Timer, Wait};
 use crate::sync::Ordering::SeqCst;
 use crate::sync::fence;
-use crate::tables::sleepers::{Queue, Signals, Verdict};
 use crate::wait::Forever;
 use core::fmt;
 use core::marker::PhantomData;
@@ -16,12 +17,12 @@ use core::time::Duration;
 /// A waiter gives a closure that tests the condition. A waker first makes the condition true, and
 /// then calls [`wake_one`](Self::wake_one) or [`wake_all`](Self::wake_all). No lock is needed: even a
 /// relaxed store before the call is seen by the closure. The [module's page](super) explains `S` and
-/// `W`, and what handlers may do.
+/// `W`, and what handlers may do. A [`Registration`](super::Registration) gives the other kinds of wait.
 ///
 /// - **Fairness:** waiters are woken in arrival order. One that then finds its condition false goes
 ///   to the back. A caller that finds it true at once does not queue.
 /// - **Size:** 6 words.
-/// - **With nobody waiting,** a wake-up costs a full fence and a load.
+/// - **With nobody waiting,** a wake-up costs a full fence and two loads.
 /// - **A panic while waiting:** unwinds, and passes on any wake-up that the waiter had been given.
 ///
 /// ```
@@ -39,7 +40,7 @@ use core::time::Duration;
 /// ```
 #[repr(transparent)]
 pub struct WaitQueue<S, W = Spin> {
-    queue: Queue<Signals>,
+    pub(super) signals: Signals,
     hooks: PhantomData<fn() -> (S, W)>,
 }
 
@@ -47,16 +48,20 @@ impl<S, W> WaitQueue<S, W> {
     /// A queue with nobody in it.
     #[must_use]
     pub const fn new() -> Self {
-        Self { queue: Queue::new(Signals::new()), hooks: PhantomData }
+        Self { signals: Signals::new(), hooks: PhantomData }
     }
 }
 
 impl<S: Park, W: Wait> WaitQueue<S, W> {
     /// Sleeps until `condition` returns `true`.
     ///
-    /// It is called before each sleep and after each wake-up, and never again once it has returned
-    /// `true`. So it can take what it tests for. It may lock, sleep, and wake this queue. But the
-    /// caller is usually in the queue meanwhile, so a condition that wakes it every time never sleeps.
+    /// It is called before each sleep and whenever [`Park::park`] returns, so a wait that tests a flag
+    /// can be [interrupted](super#interrupting-a-wait). A waiter that was not woken keeps its place.
+    ///
+    /// Once it has returned `true`, neither it nor the queue nor the scheduler is used again. So it can
+    /// take what it tests for, and keep a guard. It may lock, sleep, and wake this queue, but one that
+    /// wakes it every time never sleeps. A wake-up that comes while it runs has it called again, and
+    /// also goes to the next waiter.
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn wait_until(&self, mut condition: impl FnMut() -> bool) {
@@ -64,6 +69,25 @@ impl<S: Park, W: Wait> WaitQueue<S, W> {
         if !condition() {
             self.wait(&mut condition, &mut Forever);
         }
+    }
+
+    /// [`wait_until`](Self::wait_until), for a closure that gives something when the wait is over.
+    ///
+    /// ```
+    /// use localspin::{Mutex, sleep::{Spinning, WaitQueue}};
+    ///
+    /// let (jobs, queue) = (Mutex::new(vec![7]), WaitQueue::<Spinning>::new());
+    /// assert_eq!(queue.wait_until_some(|| jobs.lock().pop()), 7);
+    /// ```
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn wait_until_some<T>(&self, mut take: impl FnMut() -> Option<T>) -> T {
+        let mut taken = None;
+        self.wait_until(|| {
+            taken = take();
+            taken.is_some()
+        });
+        taken.unwrap_or_else(|| unreachable!())
     }
 
     /// [`wait_until`](Self::wait_until), for at most `timeout`. It gives the condition's last answer,
@@ -92,12 +116,47 @@ impl<S: Park, W: Wait> WaitQueue<S, W> {
     /// ```
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    pub fn wait_until_for(&self, mut condition: impl FnMut() -> bool, timeout: Duration) -> bool
+    pub fn wait_until_for(&self, condition: impl FnMut() -> bool, timeout: Duration) -> bool
+    where
+        S: Clock,
+    {
+        self.wait_until_within(condition, timeout)
+    }
+
+    /// [`wait_until_for`](Self::wait_until_for), which also takes a deadline.
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn wait_until_within(
+        &self,
+        mut condition: impl FnMut() -> bool,
+        timeout: impl Into<Timeout<S::Instant>>,
+    ) -> bool
     where
         S: Clock,
     {
         before_sleep::<S, W>(Location::caller());
-        condition() || self.wait(&mut condition, &mut Timeout::<S>::lasting(timeout))
+        let mut timer = Timer::<S>::new(timeout);
+        condition() || self.wait(&mut condition, &mut timer)
+    }
+
+    /// [`wait_until_some`](Self::wait_until_some), with a timeout.
+    #[inline]
+    #[cfg_attr(feature = "diagnostics", track_caller)]
+    pub fn wait_until_some_within<T>(
+        &self,
+        mut take: impl FnMut() -> Option<T>,
+        timeout: impl Into<Timeout<S::Instant>>,
+    ) -> Option<T>
+    where
+        S: Clock,
+    {
+        let mut taken = None;
+        let condition = || {
+            taken = take();
+            taken.is_some()
+        };
+        self.wait_until_within(condition, timeout);
+        taken
     }
 
     /// Wakes the task that has waited longest, if there is one.
@@ -106,74 +165,122 @@ impl<S: Park, W: Wait> WaitQueue<S, W> {
     /// different things, use [`wake_all`](Self::wake_all).
     #[inline]
     pub fn wake_one(&self) {
-        // Pairs with the fence in `wait`.
-        fence(SeqCst);
-        self.signal_one();
+        self.alert_watchers();
+        self.signals.send_one::<W>();
     }
 
     /// Wakes every task that is waiting now.
     #[inline]
     pub fn wake_all(&self) {
-        // Pairs with the fence in `wait`.
+        self.alert_watchers();
+        self.signals.send_all::<W>();
+    }
+
+    /// Wakes the `count` tasks that have waited longest, or as many as there are, and says how many.
+    ///
+    /// A task that is testing its condition just then tests it again, and is not counted. This call
+    /// waits its turn at the queue [as a leaving waiter does](super#with-and-without-a-kernel), so it is
+    /// not for handlers.
+    pub fn wake_up_to(&self, count: usize) -> usize {
+        self.choose(None, count)
+    }
+
+    /// [`wake_up_to`](Self::wake_up_to), among the [registrations with `key`](super::Registration::with_key).
+    /// It looks through the queue until it has found enough, with interrupts masked.
+    ///
+    /// ```
+    /// use localspin::sleep::{Registration, Spinning, WaitQueue};
+    ///
+    /// let bucket = WaitQueue::<Spinning>::new();
+    /// let mut waiter = core::pin::pin!(Registration::with_key(&bucket, 0x1000));
+    /// waiter.as_mut().register();
+    /// assert_eq!(bucket.wake_keyed(0x2000, usize::MAX), 0);
+    /// assert_eq!(bucket.wake_keyed(0x1000, usize::MAX), 1);
+    /// assert!(waiter.is_woken());
+    /// ```
+    pub fn wake_keyed(&self, key: usize, count: usize) -> usize {
+        self.choose(Some(key), count)
+    }
+
+    #[inline]
+    fn alert_watchers(&self) {
+        // Pairs with the waiters' fence: either they see our writes, or we see them watch or join.
         fence(SeqCst);
-        self.signal_all();
+        self.signals.alert_watchers();
     }
 
-    /// Wakes the first of the waiters whose arrival the caller is ordered after.
-    #[inline]
-    pub(super) fn signal_one(&self) {
-        if !self.queue.is_idle() {
-            self.queue.gate.one.send();
-            serve::<_, W>(&self.queue);
+    fn choose(&self, key: Option<usize>, count: usize) -> usize {
+        self.alert_watchers();
+        if count == 0 || self.signals.is_idle() {
+            return 0;
         }
+        let seat =
+            core::pin::pin!(Seat::<_, S, W>::new(&self.signals, self.signals.ticket(key), count));
+        let place = seat.as_ref().place();
+        place.join();
+        place.await_verdict();
+        count - place.quota()
     }
 
-    /// Wakes all the waiters whose arrival the caller is ordered after.
-    #[inline]
-    pub(super) fn signal_all(&self) {
-        if !self.queue.is_idle() {
-            self.queue.gate.all.send();
-            serve::<_, W>(&self.queue);
-        }
-    }
-
-    /// Joins the queue for as long as `body` runs.
-    #[inline]
-    pub(super) fn join<T>(&self, body: impl FnOnce(&mut Place<'_, Signals, S, W>) -> T) -> T {
-        queued(&self.queue, self.queue.gate.claim(), body)
-    }
-
+    /// The condition runs only while the caller is out of the queue. So there is nothing left to do
+    /// once it has said yes, when it may hold anything.
     #[cold]
     fn wait(&self, condition: &mut dyn FnMut() -> bool, deadline: &mut impl Deadline) -> bool {
-        while !deadline.is_over() {
-            let verdict = self.join(|place| {
-                // Pairs with the wakers' fence: either they see us queued, or we see their writes.
-                fence(SeqCst);
-                if condition() {
-                    // A wake-up that has reached us meanwhile may be for something that is still there.
-                    place.decline();
-                    return None;
-                }
-                Some(place.wait(deadline))
-            });
-            if verdict.is_none_or(|verdict| self.test_after(verdict, &mut *condition)) {
+        let signals = &self.signals;
+        if deadline.is_over() {
+            return false;
+        }
+        let mut ticket = signals.take_turn(None);
+        loop {
+            let watch = signals.watch();
+            // Pairs with the wakers' fence.
+            fence(SeqCst);
+            if condition() {
                 return true;
             }
+            let mut once = OnePark { deadline: &mut *deadline, ends: S::SLEEPS, has_parked: false };
+            let verdict = queued::<_, S, W>(signals, ticket, |place| match () {
+                () if signals.has_missed(watch) => place.leave(),
+                () if ticket.returns => place.sleep(&mut once),
+                () => place.wait(&mut once),
+            });
+            let is_woken = verdict != Verdict::Dismissed;
+            let on_unwind = OnDrop(|| _ = is_woken.then(|| signals.send_one::<W>()));
+            let is_last = deadline.is_over();
+            let is_met = (is_woken || is_last) && condition();
+            core::mem::forget(on_unwind);
+            if is_met || is_last {
+                return is_met;
+            }
+            if is_woken {
+                ticket = signals.take_turn(None);
+            } else {
+                ticket.returns = true;
+            }
         }
-        false
+    }
+}
+
+/// Ends a sleep when its `park` returns, if `ends`.
+struct OnePark<'a, D> {
+    deadline: &'a mut D,
+    ends: bool,
+    has_parked: bool,
+}
+
+impl<D: Deadline> Deadline for OnePark<'_, D> {
+    const IS_TIMED: bool = D::IS_TIMED;
+
+    fn is_over(&mut self) -> bool {
+        // With no time left, the clock is about to be read again.
+        self.deadline.is_over()
+            || self.has_parked && self.deadline.next_sleep() != Some(Duration::ZERO)
     }
 
-    /// Runs the user's `test` after a wait. If that panics, a wake-up is passed on.
-    #[inline]
-    pub(super) fn test_after(&self, verdict: Verdict, test: impl FnOnce() -> bool) -> bool {
-        let on_unwind = OnDrop(|| {
-            if verdict == Verdict::Admitted {
-                self.signal_one();
-            }
-        });
-        let answer = test();
-        core::mem::forget(on_unwind);
-        answer
+    fn next_sleep(&mut self) -> Option<Duration> {
+        let time = self.deadline.next_sleep();
+        self.has_parked |= self.ends && time != Some(Duration::ZERO);
+        time
     }
 }
 

@@ -45,4 +45,9 @@ impl Reading for Instant {
         // Capped at 292 years, so that a far deadline does not wrap into the past.
         self.saturating_duration_since(*EPOCH).as_nanos().min(u128::from(u64::MAX / 2)) as u64
     }
+
+    #[inline]
+    fn after(self, ticks: u64) -> Option<Self> {
+        self.checked_add(core::time::Duration::from_nanos(ticks))
+    }
 }

@@ -35,7 +35,7 @@ pub trait RelaxStrategy {
 
     /// Not public API: how a kernel keeps a task running.
     #[doc(hidden)]
-    const SHIELD: Shield = Shield::None;
+    const SHIELD: Shield = Shield::NONE;
 
     /// Lets a moment go by.
     fn relax();

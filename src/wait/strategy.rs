@@ -46,15 +46,41 @@ pub enum Horizon {
     Open,
 }
 
-/// How to keep the running task from being switched out while a closure runs.
+/// How to keep the running task from being switched out.
 #[derive(Clone, Copy, Debug)]
-pub enum Shield {
-    /// There is no way.
-    None,
-    /// By holding the scheduler off.
-    Preemption(fn(&mut dyn FnMut())),
-    /// By masking interrupts, so the closure must be short and must not call the scheduler.
-    Mask(fn(&mut dyn FnMut())),
+#[allow(dead_code, reason = "sleeping needs compare-and-swap")]
+pub struct Shield {
+    pub(crate) preemption: Option<Pair>,
+    pub(crate) mask: Option<Pair>,
+}
+
+impl Shield {
+    pub(crate) const NONE: Self = Self { preemption: None, mask: None };
+}
+
+/// Hooks that begin and end a section, which may nest.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Pair(pub(crate) fn(), pub(crate) unsafe fn());
+
+#[allow(dead_code, reason = "sleeping needs compare-and-swap")]
+impl Pair {
+    #[inline(always)]
+    pub(crate) fn enter(pair: Option<Self>) {
+        if let Some(Self(enter, _)) = pair {
+            enter();
+        }
+    }
+
+    /// # Safety
+    ///
+    /// It ends one `enter` of the same pair, by this task.
+    #[inline(always)]
+    pub(crate) unsafe fn leave(pair: Option<Self>) {
+        if let Some(Self(_, leave)) = pair {
+            // SAFETY: the caller's promise.
+            unsafe { leave() }
+        }
+    }
 }
 
 /// The working side of [`Wait`](crate::relax::Wait). `spent` counts this wait's earlier pauses.
@@ -66,7 +92,7 @@ pub trait Strategy {
     const BLOCKS: bool = false;
 
     /// How the kernel keeps a task running while it wakes others.
-    const SHIELD: Shield = Shield::None;
+    const SHIELD: Shield = Shield::NONE;
 
     /// The kernel's own tables, if the default ones are not to be used.
     const TABLES: Option<Tables>;

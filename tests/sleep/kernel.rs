@@ -90,8 +90,8 @@ fn while_waking<const PREEMPTS: bool>() -> ((bool, usize), usize) {
 }
 
 #[test]
-fn a_waker_holds_preemption_off_throughout() {
-    assert_eq!(while_waking::<true>(), ((false, 1), 0));
+fn a_waker_masks_for_the_queue_and_holds_preemption_off_throughout() {
+    assert_eq!(while_waking::<true>(), ((false, 1), 1));
 }
 
 #[test]

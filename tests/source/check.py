@@ -14,8 +14,8 @@ LAYERS = [
     "sync config arch example",
 ]
 ROW = {module: row for row, modules in enumerate(LAYERS) for module in modules.split()}
-# These hold data, and are exported beside the layer that they use. They may import from the top row.
-WITH_DATA = re.compile(r"src/(irq/(aliases|during|once|embassy|reentrant)|timed/aliases)\b")
+# These hold data or sleepers, and are exported beside the layer that they use. They may import from the top row.
+WITH_DATA = re.compile(r"src/(irq/(aliases|during|once|embassy|reentrant)|timed/aliases|relax/block)\b")
 
 # Crates that the library's own doctests can name, but a user's crate cannot.
 PRIVATE = "lock_api|lock_api_04|portable_atomic|static_assertions|cfg_if|proptest"

@@ -5,53 +5,17 @@
 //! Only when all the entries that a word may use are taken does it share an overflow queue with
 //! others. No address is ever dereferenced.
 
-use super::{Broadcasts, Queue};
 use crate::config::{CPUS, Padded};
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
-use crate::sync::{AtomicUsize, machine};
+use crate::sync::machine;
 use crate::tables::Tables;
+use crate::tables::sleepers::{DEFAULT, Entry, Head, Share};
 
 /// How many shares a word looks through for an entry, starting with its home.
 const REACH: usize = 4;
 
 /// In `Entry::users`, while the first user writes the address.
 const BINDING: usize = usize::MAX;
-
-static DEFAULT: [Padded<Share>; CPUS] = [const { Padded(Share::new()) }; CPUS];
-
-/// One CPU's part, in a [`CpuTable`](crate::tables::CpuTable). Words are spread over all of them.
-#[repr(C)]
-pub(crate) struct Share {
-    /// How many sleep on words whose home this is. It is all that most releases read.
-    sleepers: AtomicUsize,
-    overflow: Queue<Broadcasts>,
-    entries: [Entry; 3],
-}
-
-impl Share {
-    pub(crate) const fn new() -> Self {
-        Self {
-            sleepers: AtomicUsize::new(0),
-            overflow: Queue::new(Broadcasts::new()),
-            entries: [const {
-                Entry {
-                    address: AtomicUsize::new(0),
-                    users: AtomicUsize::new(0),
-                    queue: Queue::new(Broadcasts::new()),
-                }
-            }; 3],
-        }
-    }
-}
-
-#[repr(C)]
-struct Entry {
-    /// It does not change while there are users.
-    address: AtomicUsize,
-    /// The sleepers and wakers that are using the queue.
-    users: AtomicUsize,
-    queue: Queue<Broadcasts>,
-}
 
 /// One user of an entry.
 struct User(&'static Entry);
@@ -94,13 +58,13 @@ impl Drop for User {
 
 /// All the shares. Make it in a constant, so that only the kind in use is linked.
 #[derive(Clone, Copy)]
-pub(crate) enum Table {
+pub(super) enum Table {
     Default(&'static [Padded<Share>; CPUS]),
     Kernel(Tables),
 }
 
 impl Table {
-    pub(crate) const fn of(tables: Option<Tables>) -> Self {
+    pub(super) const fn of(tables: Option<Tables>) -> Self {
         match tables {
             Some(tables) => Self::Kernel(tables),
             None => Self::Default(&DEFAULT),
@@ -134,7 +98,7 @@ impl Table {
     }
 
     /// Lends `sleep` a queue that the wakers of `address` will find.
-    pub(crate) fn lend(self, address: usize, sleep: impl FnOnce(&Queue<Broadcasts>)) {
+    pub(super) fn lend(self, address: usize, sleep: impl FnOnce(&Head)) {
         struct Counted(&'static Share);
 
         impl Drop for Counted {
@@ -154,12 +118,12 @@ impl Table {
 
     /// Whether anybody may be asleep on `address`.
     #[inline]
-    pub(crate) fn has_sleepers(self, address: usize) -> bool {
+    pub(super) fn has_sleepers(self, address: usize) -> bool {
         self.share(address, 0).sleepers.load(Relaxed) != 0
     }
 
     /// Calls `wake` with each queue that may hold sleepers of `address`.
-    pub(crate) fn visit(self, address: usize, wake: impl Fn(&Queue<Broadcasts>)) {
+    pub(super) fn visit(self, address: usize, wake: impl Fn(&Head)) {
         for user in self.entries(address).filter_map(|entry| entry.join(address)) {
             wake(&user.0.queue);
         }

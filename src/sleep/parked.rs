@@ -7,11 +7,12 @@
 //!
 //! One fence comes first, so at least one of the two sees what the other wrote.
 
-use super::waiting::{Deadline, queued, serve};
-use super::{Park, Wait};
-use crate::sync::Ordering::SeqCst;
+use super::queue::{Gate, UNIT, WAITERS, queued, signal};
+use super::table::Table;
+use crate::relax::{Deadline, Park, Wait};
+use crate::sync::Ordering::{Acquire, SeqCst};
 use crate::sync::fence;
-use crate::tables::sleepers::Table;
+use crate::tables::sleepers::Head;
 use crate::wait::{Address, abort_on_unwind};
 use core::time::Duration;
 
@@ -19,6 +20,23 @@ use core::time::Duration;
 /// are powers of two, and even the first outlasts a timer tick, so that setting it is cheap.
 const FIRST_SLEEP: Duration = Duration::from_millis(16);
 const LONGEST_SLEEP: Duration = Duration::from_millis(1024);
+
+/// Counts wake-ups, and admits a waiter once the count is not the one that it found.
+struct Broadcasts<'a>(&'a Head);
+
+impl Gate for Broadcasts<'_> {
+    type Claim = usize;
+
+    const HAS_ONE_KERNEL: bool = false;
+
+    fn head(&self) -> &Head {
+        self.0
+    }
+
+    fn admits(&self, found: usize, state: usize) -> bool {
+        (found ^ state) & !WAITERS != 0
+    }
+}
 
 /// Ends a sleep once the word has changed.
 struct Change<F> {
@@ -39,21 +57,22 @@ impl<F: Fn() -> bool> Deadline for Change<F> {
 
 /// Sleeps until `word` is woken, if `unchanged` holds once the caller is queued. It may end early.
 #[cold]
-pub(super) fn sleep<P: Park, W: Wait>(word: Address, unchanged: impl Fn() -> bool) {
+pub(crate) fn sleep<P: Park, W: Wait>(word: Address, unchanged: impl Fn() -> bool) {
     let looks_again = W::TABLES.is_none() && P::PARK_TIMEOUT.is_some();
     let mut change = Change { unchanged, next_sleep: looks_again.then_some(FIRST_SLEEP) };
     const { Table::of(W::TABLES) }.lend(word.0, |queue| {
-        queued::<_, P, W, _>(queue, queue.gate.claim(), |place| {
+        // Acquire: pairs with the knock of a waker that we come too late for.
+        queued::<_, P, W>(&Broadcasts(queue), queue.word.load(Acquire), |place| {
             // Pairs with the fence in `wake`.
             fence(SeqCst);
-            place.sleep(&mut change);
+            place.sleep(&mut change)
         });
     });
 }
 
 /// Wakes whoever sleeps on `word`, which the caller has just written.
 #[inline]
-pub(super) fn wake<W: Wait>(word: Address) {
+pub(crate) fn wake<W: Wait>(word: Address) {
     // Pairs with the fence in `sleep`.
     fence(SeqCst);
     // A kernel's tables are found through a hook.
@@ -68,9 +87,8 @@ pub(super) fn wake<W: Wait>(word: Address) {
 #[inline(never)]
 fn wake_all<W: Wait>(word: Address) {
     const { Table::of(W::TABLES) }.visit(word.0, |queue| {
-        if !queue.is_idle() {
-            queue.gate.send();
-            serve::<_, W>(queue);
+        if !Broadcasts(queue).is_idle() {
+            signal::<_, W>(&Broadcasts(queue), |count| count.wrapping_add(UNIT));
         }
     });
 }

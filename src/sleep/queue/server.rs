@@ -1,0 +1,249 @@
+//! Becoming a queue's server, and the server's work. Nothing here waits or runs the user's code.
+
+use super::list::{Link, List};
+use super::node::{ARRIVING, LISTED, Node, PICKED, Picked, Verdict};
+use super::{BUSY, Gate, IDLE, NOTED, QUEUED, WAITERS, update};
+use crate::sync::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use core::ptr::{self, NonNull};
+
+/// The role of server. It lasts until [`serve`](Self::serve) returns.
+#[must_use]
+pub(super) struct Server<'a, G: Gate> {
+    gate: &'a G,
+    list: List<'a, G::Claim>,
+    /// Requests that the last server left with us: some that are newest first, and then some later ones
+    /// that are oldest first.
+    inherited: [*mut Node<G::Claim>; 2],
+}
+
+/// What a server has found.
+pub(super) struct Served<C> {
+    pub(super) picked: Option<Picked<C>>,
+    /// Another node is due, so somebody must knock again.
+    pub(super) more: bool,
+}
+
+impl<C> Served<C> {
+    pub(super) const NOTHING: Self = Self { picked: None, more: false };
+}
+
+/// The state after a knock.
+#[inline]
+fn knocked(state: usize) -> usize {
+    state & !WAITERS | if state & BUSY == 0 { BUSY } else { NOTED }
+}
+
+impl<'a, G: Gate> Server<'a, G> {
+    /// In a node's `request`, between the two steps of a push.
+    const UNLINKED: *mut Node<G::Claim> = ptr::without_provenance_mut(1);
+
+    /// # Safety
+    ///
+    /// The caller has just got the role.
+    unsafe fn new(gate: &'a G, inherited: [*mut Node<G::Claim>; 2]) -> Self {
+        // SAFETY: we are the server, follow only this queue's links, and deliver nothing.
+        Self { gate, list: unsafe { List::new(&gate.head().first) }, inherited }
+    }
+
+    /// Changes the gate's state, and in the same step knocks if anybody is waiting. It gives the
+    /// state that it found. Unless the caller is now the server, that was its last access.
+    #[inline]
+    pub(super) fn knock(gate: &'a G, change: impl Fn(usize) -> usize) -> (usize, Option<Self>) {
+        let step =
+            |state| if state & WAITERS == IDLE { change(state) } else { knocked(change(state)) };
+        // Acquire: pairs with the last server's going. Release: pairs with the next server, and with
+        // whoever takes what the change has freed.
+        let (Ok(found) | Err(found)) =
+            update(&gate.head().word, gate.state(), AcqRel, |state| Some(step(state)));
+        // SAFETY: we have made it `BUSY`.
+        (
+            found,
+            (found & WAITERS == QUEUED).then(|| unsafe { Self::new(gate, [ptr::null_mut(); 2]) }),
+        )
+    }
+
+    /// Pushes a node's request, and knocks.
+    ///
+    /// # Safety
+    ///
+    /// The node is `ARRIVING` and new, or the caller has changed it from `LISTED` to `LEAVING` in this
+    /// queue. It stays where it is until it has a verdict, and `link` is good for its whole `Sleeper`.
+    pub(super) unsafe fn request(gate: &'a G, link: Link<G::Claim>) -> Option<Self> {
+        let head = gate.head();
+        // SAFETY: it is the caller's node.
+        let request = &unsafe { link.as_ref() }.request;
+        request.store(Self::UNLINKED, Relaxed);
+        // A swap, since a compare-and-swap could succeed against a newer node at the address of the
+        // one that it had read, and leave a link with the provenance of the node that has gone.
+        // Release: pairs with `take_requests`, since the later swaps carry it on.
+        // Acquire: pairs with the push before, whose node may be left to us.
+        let earlier = head.requests.swap(link.as_ptr().cast(), AcqRel).cast();
+        // Acquire and Release: pair with the swap of this link in `take_requests`.
+        let later = request.swap(earlier, AcqRel);
+        if later != Self::UNLINKED {
+            request.store(later, Relaxed);
+            // SAFETY: the server found our push half done, and left us its role.
+            return Some(unsafe { Self::new(gate, [earlier, link.as_ptr()]) });
+        }
+        // Acquire and Release: as in `knock`.
+        let (Ok(found) | Err(found)) =
+            update(&head.word, gate.state(), AcqRel, |state| Some(knocked(state)));
+        // SAFETY: we have made it `BUSY`.
+        (found & BUSY == 0).then(|| unsafe { Self::new(gate, [ptr::null_mut(); 2]) })
+    }
+
+    /// Takes in the requests, picks at most one node if `may_pick`, and gives the role up.
+    pub(super) fn serve(mut self, may_pick: bool) -> Served<G::Claim> {
+        let word = &self.gate.head().word;
+        let mut served = Served::NOTHING;
+        if !self.take_requests() {
+            return served;
+        }
+        // Not a wait: it goes round only when somebody has knocked, left or changed the gate.
+        loop {
+            // Acquire: pairs with the knocks.
+            let state = word.load(Acquire);
+            if state & WAITERS == NOTED {
+                // Acquire: pairs with the knocks that this clears.
+                let looking = word.compare_exchange(state, state - NOTED + BUSY, Acquire, Relaxed);
+                if looking.is_ok() && !self.take_requests() {
+                    return Served { more: false, ..served };
+                }
+                continue;
+            }
+            let first = self.list.first();
+            served.more = first.is_some_and(|first| self.is_due(first, state));
+            if let Some(first) =
+                first.filter(|_| served.more && may_pick && served.picked.is_none())
+            {
+                served.picked = self.pick(first, state);
+                continue;
+            }
+            let claim = first.map(|first| self.list.node(first).claim);
+            let rest = G::leave_with(claim, state) & !WAITERS | first.map_or(IDLE, |_| QUEUED);
+            // Release: pairs with `knock` and `request`.
+            if word.compare_exchange(state, rest, Release, Relaxed).is_ok() {
+                return served;
+            }
+        }
+    }
+
+    /// The verdict of a node that needs no gate. All such nodes are at the front.
+    fn fate(&self, link: Link<G::Claim>) -> Option<Verdict> {
+        Verdict::of(self.list.node(link).stage.load(Relaxed))
+    }
+
+    fn is_due(&self, link: Link<G::Claim>, state: usize) -> bool {
+        self.fate(link).is_some() || self.gate.admits(self.list.node(link).claim, state)
+    }
+
+    /// Takes off the front node, which is due in `state`, unless that has changed or it is leaving.
+    fn pick(&self, link: Link<G::Claim>, state: usize) -> Option<Picked<G::Claim>> {
+        let (node, word) = (self.list.node(link), &self.gate.head().word);
+        if let Some(verdict) = self.fate(link) {
+            node.stage.store(PICKED, Relaxed);
+            self.list.remove(link);
+            return Some(Picked(link, verdict));
+        }
+        let taken = G::take(node.claim, state);
+        if taken != state {
+            // Acquire: pairs with the release of what is taken.
+            word.compare_exchange(state, taken, Acquire, Relaxed).ok()?;
+        }
+        self.list.remove(link);
+        if node.stage.compare_exchange(LISTED, PICKED, Relaxed, Relaxed).is_ok() {
+            self.gate.picked(node.claim, state);
+            return Some(Picked(link, Verdict::Admitted));
+        }
+        // Its request will bring it back. The earlier releases carry on through this.
+        _ = update(word, taken, Relaxed, |state| Some(G::undo(node.claim, state)));
+        None
+    }
+
+    /// Carries out all requests, oldest first. After `false`, one was half pushed, and its owner has
+    /// become the server in our place.
+    fn take_requests(&mut self) -> bool {
+        let requests = &self.gate.head().requests;
+        let [mut newest, mut oldest] = core::mem::take(&mut self.inherited);
+        let mut is_inherited = !oldest.is_null();
+        loop {
+            if !is_inherited && !requests.load(Relaxed).is_null() {
+                // Acquire: pairs with each push.
+                newest = requests.swap(ptr::null_mut(), Acquire).cast();
+            }
+            while let Some(link) = NonNull::new(newest) {
+                // Acquire and Release: pair with the second swap in `request`.
+                newest = self.list.node(link).request.swap(oldest, AcqRel);
+                if newest == Self::UNLINKED {
+                    return false;
+                }
+                oldest = link.as_ptr();
+            }
+            while let Some(link) = NonNull::new(oldest) {
+                oldest = self.list.node(link).request.load(Relaxed);
+                self.carry_out(link);
+            }
+            // The last server may have cleared notes for requests that it had not yet taken.
+            if !core::mem::take(&mut is_inherited) {
+                return true;
+            }
+        }
+    }
+
+    fn carry_out(&self, link: Link<G::Claim>) {
+        let (list, node) = (&self.list, self.list.node(link));
+        if node.quota.load(Relaxed) != 0 {
+            self.choose(node);
+        // Release: pairs with `Place::ask_to_leave`, which uses the request's link again.
+        } else if node.stage.compare_exchange(ARRIVING, LISTED, Release, Relaxed).is_ok() {
+            return list.insert(link, self.place_for(node.claim));
+        }
+        list.remove(link);
+        node.stage.store(Verdict::Dismissed as u8, Relaxed);
+        list.insert(link, list.first());
+    }
+
+    /// The first node that has no verdict yet.
+    fn first_waiting(&self) -> Option<Link<G::Claim>> {
+        core::iter::successors(self.list.first(), |&link| self.list.after(link))
+            .find(|&link| self.fate(link).is_none())
+    }
+
+    /// The node that a new one goes ahead of, if any.
+    fn place_for(&self, claim: G::Claim) -> Option<Link<G::Claim>> {
+        let passes = |&link: &_| {
+            self.fate(link).is_none() && G::goes_before(claim, self.list.node(link).claim)
+        };
+        let last = self.list.before(None).filter(passes)?;
+        self.first_waiting().filter(passes).or_else(|| {
+            core::iter::successors(Some(last), |&link| self.list.before(Some(link)).filter(passes))
+                .last()
+        })
+    }
+
+    /// Moves the waiters that `asker` wants to the front, in order, with their verdicts.
+    fn choose(&self, asker: &Node<G::Claim>) {
+        let (list, mut left) = (&self.list, asker.quota.load(Relaxed));
+        let mut front = self.first_waiting();
+        let mut next = front;
+        while let Some(link) = next.filter(|_| left != 0) {
+            let node = list.node(link);
+            next = list.after(link);
+            if G::key(asker.claim).is_none_or(|key| G::key(node.claim) == Some(key))
+                && node
+                    .stage
+                    .compare_exchange(LISTED, Verdict::Chosen as u8, Relaxed, Relaxed)
+                    .is_ok()
+            {
+                left -= 1;
+                if front == Some(link) {
+                    front = next;
+                } else {
+                    list.remove(link);
+                    list.insert(link, front);
+                }
+            }
+        }
+        asker.quota.store(left, Relaxed);
+    }
+}
