@@ -17,7 +17,7 @@ pub trait TaskId: Park {
 /// A sleeping [`Mutex`](super::Mutex) that knows which task holds it, for one word more.
 ///
 /// `lock` panics, at the caller's line, if the task holds the lock already. A wait that can end by
-/// itself is not checked. The guard cannot be sent to another task.
+/// itself is not checked. The guard cannot be sent to another task, and `force_unlock` panics there.
 ///
 /// ```should_panic
 /// # use localspin::relax::{Park, Scheduler};
@@ -112,6 +112,10 @@ unsafe impl<S: TaskId, W: Wait> lock_api::RawMutex for OwnerChecked<S, W> {
 
     #[inline]
     unsafe fn unlock(&self, _guard: GuardNoSend) {
+        assert!(
+            self.is_held_by_this_task(),
+            "localspin: this task does not hold the lock that it is releasing; let the holder do so"
+        );
         self.owner.store(0, Relaxed);
         // SAFETY: the caller holds this lock, and so the inner one, whose guards hold nothing.
         unsafe { self.inner.unlock(GuardSend::new()) }

@@ -179,8 +179,8 @@ impl<S: Park, W: Wait> WaitQueue<S, W> {
     /// Wakes the `count` tasks that have waited longest, or as many as there are, and says how many.
     ///
     /// A task that is testing its condition just then tests it again, and is not counted. This call
-    /// waits its turn at the queue [as a leaving waiter does](super#with-and-without-a-kernel), so it is
-    /// not for handlers.
+    /// waits its turn at the queue [as a leaving waiter does](super#with-and-without-a-kernel), so a
+    /// handler may call it only if `W` is a kernel whose `INTERRUPTS` mask that handler.
     pub fn wake_up_to(&self, count: usize) -> usize {
         self.choose(None, count)
     }
