@@ -60,7 +60,7 @@ unsafe impl Kernel for Os {
 }
 
 /// Takes two mutexes over `L` in both orders, and expects a report just if the feature is on.
-pub fn an_inversion_is_reported<L: localspin::raw::lock_api::RawMutex>() {
+pub fn an_inversion_is_reported<L: lock_api::RawMutex>() {
     let _watchdog = watchdog();
     let a = GenericMutex::<L, ()>::new(());
     let b = GenericMutex::<L, ()>::new(());

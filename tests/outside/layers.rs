@@ -3,8 +3,8 @@
 use crate::kernels::{Os, an_inversion_is_reported};
 use crate::serves_as_a_mutex;
 use localspin::diagnostics::Checked;
-use localspin::raw::lock_api::RawMutex;
 use localspin::raw::{Cohort, Hybrid, Mcs, Ticket};
+use lock_api::RawMutex;
 
 /// Defines a layer whose lock and guard are laid out as written.
 macro_rules! layer {

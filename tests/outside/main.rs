@@ -14,8 +14,8 @@ mod schedulers;
 mod strategies;
 
 use localspin::mutex::GenericMutex;
-use localspin::raw::lock_api::{RawMutex, RawRwLock};
 use localspin::rwlock::GenericRwLock;
+use lock_api::{RawMutex, RawRwLock};
 use std::thread;
 
 const THREADS: u32 = 3;

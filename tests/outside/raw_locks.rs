@@ -5,7 +5,7 @@ use crate::kernels::{Os, an_inversion_is_reported};
 use crate::{serves_as_a_mutex, serves_as_a_rwlock};
 use localspin::diagnostics::Checked;
 use localspin::irq::Masked;
-use localspin::raw::lock_api::{GuardSend, RawMutex, RawRwLock};
+use lock_api::{GuardSend, RawMutex, RawRwLock};
 use std::marker::PhantomData;
 use std::mem::MaybeUninit;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
