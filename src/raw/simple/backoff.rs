@@ -13,14 +13,7 @@ const CAP: u32 = 1024;
 /// - **Atomics:** swap.
 /// - **A panic while waiting:** unwinds.
 ///
-/// ```
-/// use localspin::{mutex::GenericMutex, raw::Backoff};
-///
-/// static COUNT: GenericMutex<Backoff, u32> = GenericMutex::new(0);
-///
-/// *COUNT.lock() += 1;
-/// assert_eq!(*COUNT.lock(), 1);
-/// ```
+#[doc = example!(lock Backoff)]
 pub struct Backoff<W = Spin> {
     flag: Flag<W>,
 }

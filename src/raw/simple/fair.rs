@@ -22,14 +22,7 @@ const LOOKS: u32 = patience(1024);
 /// - **Atomics:** compare-and-swap, fetch-and-add and fetch-and-and.
 /// - **A panic while waiting:** unwinds.
 ///
-/// ```
-/// use localspin::{mutex::GenericMutex, raw::Fair};
-///
-/// static COUNT: GenericMutex<Fair, u32> = GenericMutex::new(0);
-///
-/// *COUNT.lock() += 1;
-/// assert_eq!(*COUNT.lock(), 1);
-/// ```
+#[doc = example!(lock Fair)]
 pub struct Fair<W = Spin> {
     pub(super) state: AtomicUsize,
     strategy: PhantomData<fn() -> W>,

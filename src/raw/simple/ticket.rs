@@ -18,14 +18,7 @@ const PAUSES_PER_PLACE: u32 = 1;
 /// - **Atomics:** fetch-and-add; compare-and-swap for `try_lock`.
 /// - **A panic while waiting:** aborts.
 ///
-/// ```
-/// use localspin::{mutex::GenericMutex, raw::Ticket};
-///
-/// static COUNT: GenericMutex<Ticket, u32> = GenericMutex::new(0);
-///
-/// *COUNT.lock() += 1;
-/// assert_eq!(*COUNT.lock(), 1);
-/// ```
+#[doc = example!(lock Ticket)]
 pub struct Ticket<W = Spin> {
     pub(super) next_ticket: AtomicCount,
     pub(super) now_serving: Counter,

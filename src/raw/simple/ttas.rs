@@ -10,14 +10,7 @@ use crate::wait::{Limit, Waiter};
 /// - **Atomics:** swap.
 /// - **A panic while waiting:** unwinds.
 ///
-/// ```
-/// use localspin::{mutex::GenericMutex, raw::Ttas};
-///
-/// static COUNT: GenericMutex<Ttas, u32> = GenericMutex::new(0);
-///
-/// *COUNT.lock() += 1;
-/// assert_eq!(*COUNT.lock(), 1);
-/// ```
+#[doc = example!(lock Ttas)]
 pub struct Ttas<W = Spin> {
     flag: Flag<W>,
 }
