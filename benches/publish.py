@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
 """Rewrites the tables in docs/performance.md from what ci/bench printed.
 
-Usage: ci/bench | benches/publish.py, or benches/publish.py FILE... for a run made in parts.
+Usage: ci/bench | benches/publish.py, or benches/publish.py FILE... for a run made in parts, where
+a later figure for a scenario replaces an earlier one. A debug build's figures go in a table of their own.
 A table lies between `<!-- NAME -->` and `<!-- end -->`. One with no figures in the input is left as it is.
 """
 
@@ -18,15 +19,18 @@ WAITERS = "mutex spin spinning_top parking_lot".split()
 
 def read():
     """The body rows of each section's table, and the machine."""
-    sections, machine, name = defaultdict(list), None, None
+    sections, machine, name, build = defaultdict(dict), None, None, ""
     for line in fileinput.input(encoding="utf-8"):
         if found := re.match(r"Measured on (.*?\))\. ", line):
-            machine = found[1]
+            machine, build = found[1], ""
+        elif line.startswith("This is a debug build"):
+            build = "debug "
         elif found := re.match(r"### (?:`(.*?)`:|(.*))", line):
-            name = found[1] or found[2]
+            name = build + (found[1] or found[2])
         elif re.match(r"\| (\*\*)?`", line):
-            sections[name].append([cell.strip() for cell in line.split("|")[1:-1]])
-    return sections, machine
+            row = [cell.strip() for cell in line.split("|")[1:-1]]
+            sections[name][tuple(row[: 3 if name == "Targets" else 1])] = row
+    return defaultdict(list, {name: list(rows.values()) for name, rows in sections.items()}), machine
 
 
 def table(head, rows):
@@ -41,13 +45,17 @@ def targets(rows):
     """One row for each target, however many scenarios it covers."""
     groups = defaultdict(list)
     for scenario, ours, target, measured, result in rows:
-        groups[ours, re.sub("best peer, .*", "best peer", target)].append((scenario, measured, result == "met"))
+        groups[ours, re.sub("best peer, .*", "best peer", target)].append((scenario, measured, result))
     for (ours, target), runs in groups.items():
         figures = sorted((median(measured) for _, measured, _ in runs), key=float)
-        missed = ", ".join(f"{scenario} ({median(measured)})" for scenario, measured, met in runs if not met)
+        notes = [
+            kind + (": " + ", ".join(named) if len(runs) > 1 else "")
+            for kind in ["**missed**", "within noise"]
+            if (named := [f"{scenario} ({median(measured)})" for scenario, measured, result in runs if result == kind])
+        ]
         where = runs[0][0] if len(runs) == 1 else f"{len(runs)} scenarios"
         measured = runs[0][1] if len(runs) == 1 else f"{figures[len(runs) // 2]}, from {figures[0]} to {figures[-1]}"
-        yield [ours, where, target, measured, "met" if not missed else "**missed**" + f": {missed}" * (len(runs) > 1)]
+        yield [ours, where, target, measured, "; ".join(notes) or "met"]
 
 
 def matrix(sections, names, cell):
@@ -73,10 +81,12 @@ def by_time(rows):
 
 def main():
     sections, machine = read()
-    against = ["scenario", "load", "`spin`, ns", "`spin` again", "ours", "no queue", "ours / best peer"]
+    against = ["scenario", "load", "`spin`, ns", "`spin` again", "ours", "ours / best peer"]
     parts = {
         "machine": machine and f"The figures were measured on {machine}.",
         "against spin": table(against, sections["Against `spin`"]),
+        "crowded": table(against, sections["More threads than cores"]),
+        "debug": table(against[:1] + against[2:5], [row[:1] + row[2:5] for row in sections["debug Against `spin`"]]),
         "targets": table(["ours", "where", "target", "measured", "result"], list(targets(sections["Targets"]))),
         "contended": matrix(sections, CONTENDERS, lambda row: f"{row[1]} ({median(row[3])})"),
         "waits": matrix(sections, WAITERS, lambda row: f"{float(row[4]) / 1000:.2f} / {row[6]}"),

@@ -52,7 +52,7 @@ struct local {
         uint64_t turns = 0, seed = job.seed; \
         (void)l; \
         for (; running(job.stop); turns++) { \
-            struct turn turn = varied ? bench_draw(&job, &seed) : (struct turn){0, job.inside, job.outside, true}; \
+            struct turn turn = varied ? bench_draw(&job, &seed, turns) : (struct turn){0, job.inside, job.outside, true}; \
             struct slot *s = &slots[turn.lock]; \
             bool sample = timed && turns % SAMPLE_EVERY == 0; \
             uint64_t asked = sample ? bench_now() : 0; \

@@ -20,7 +20,7 @@
 #endif
 
 struct shape {
-    uint32_t locks, lines, writes;
+    uint32_t locks, lines, writes, batch;
     bool random;
 };
 
@@ -45,7 +45,7 @@ struct job {
 };
 
 void bench_work(uint32_t steps);
-struct turn bench_draw(const struct job *, uint64_t *seed);
+struct turn bench_draw(const struct job *, uint64_t *seed, uint64_t turns);
 void bench_touch(struct lines *, uint32_t count, bool writes);
 uint64_t bench_now(void);
 void bench_record(void *waits, uint64_t nanos);

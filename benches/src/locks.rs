@@ -143,7 +143,7 @@ impl<L: Sync> Race<'_, L> {
         let entered = Cell::new(0);
         let (mut turns, mut reads) = (0, 0);
         while !job.stop.load(Relaxed) {
-            let turn = bench_draw(&job, &mut seed);
+            let turn = bench_draw(&job, &mut seed, turns);
             let slot = &slots[turn.lock as usize];
             let asked = (waits.is_some() && turns % SAMPLE_EVERY == 0).then(|| bench_now());
             let section = Section {

@@ -27,6 +27,9 @@ use scenarios::{Scenario, Suite};
 use std::num::{NonZeroU64, NonZeroUsize};
 use std::process::ExitCode;
 
+/// Whether this was built with `ci/bench --debug`.
+const DEBUG: bool = cfg!(debug_assertions);
+
 const SUITES: &[Suite] = &[
     #[cfg(feature = "mutexes")]
     mutexes::SUITE,
@@ -39,13 +42,14 @@ const SUITES: &[Suite] = &[
 ];
 
 const USAGE: &str = "\
-usage: ci/bench [--suites SUITE,...] [SCENARIO...] [-c CONTENDER,...] [--rounds N] [--millis N]
-       ci/bench [--suites SUITE,...] --list | --build
+usage: ci/bench [--debug] [--suites SUITE,...] [SCENARIO...] [-c CONTENDER,...] [--rounds N] [--millis N]
+       ci/bench [--debug] [--suites SUITE,...] --list | --build
 
-With no arguments: every scenario, the firmware footprint and the targets, in about 6 minutes.
+With no arguments: every scenario and the targets, in about 6 minutes.
 Markdown goes to standard output and progress to standard error. A missed target is reported;
 only a hang or a wrong count fails the command.
 
+  --debug           build everything without optimisation, peers too
   --suites          build only these, which is quicker: mutexes, every-lock, readers, sleep, barriers
   SCENARIO          run only these; `work` stands for every `work-*`
   -c, --contenders  run only these; ratios are to the first
@@ -60,7 +64,6 @@ struct Options {
     contenders: Vec<String>,
     rounds: Option<NonZeroUsize>,
     millis: Option<NonZeroU64>,
-    footprint: Option<String>,
     list: bool,
     help: bool,
 }
@@ -78,8 +81,6 @@ impl Options {
                 }
                 Long("rounds") => options.rounds = Some(parser.value()?.parse()?),
                 Long("millis") => options.millis = Some(parser.value()?.parse()?),
-                // `ci/bench` passes on what `ci/footprint` printed.
-                Long("footprint") => options.footprint = Some(parser.value()?.string()?),
                 Long("list") => options.list = true,
                 Short('h') | Long("help") => options.help = true,
                 _ => return Err(argument.unexpected()),
@@ -144,7 +145,6 @@ fn run() -> Result<(), String> {
         return Ok(());
     }
 
-    let sizes = options.footprint.as_deref().map_or(Ok(vec![]), targets::sizes)?;
     report::preamble(cores.len());
     let mut all = vec![];
     for (scenario, contenders) in plan {
@@ -154,7 +154,7 @@ fn run() -> Result<(), String> {
     }
     report::overview(&all);
     let targets: Vec<_> = SUITES.iter().flat_map(|suite| suite.targets).copied().collect();
-    report::targets(&targets, &all, &sizes);
+    report::targets(&targets, &all);
     Ok(())
 }
 

@@ -135,7 +135,7 @@ fn show_progress(scenario: &Scenario, done: usize) {
     }
 }
 
-/// A median, with the quartiles on either side of it.
+/// A median, with a range around it: the quartiles, unless it says otherwise.
 #[derive(Clone, Copy)]
 pub struct Spread {
     pub low: f64,
@@ -145,6 +145,11 @@ pub struct Spread {
 
 impl Spread {
     pub fn of(values: &[f64]) -> Self {
+        Self::around(values, 0.25)
+    }
+
+    /// With the quantiles that lie `reach` on either side of the median.
+    fn around(values: &[f64], reach: f64) -> Self {
         let mut sorted = values.to_vec();
         sorted.sort_by(f64::total_cmp);
         let quantile = |fraction: f64| {
@@ -152,13 +157,23 @@ impl Spread {
             let (below, above) = (sorted[rank.floor() as usize], sorted[rank.ceil() as usize]);
             below + (above - below) * rank.fract()
         };
-        Self { low: quantile(0.25), median: quantile(0.5), high: quantile(0.75) }
+        Self { low: quantile(0.5 - reach), median: quantile(0.5), high: quantile(0.5 + reach) }
     }
 
     /// Divides round by round, so that a change in the machine's speed cancels out.
     pub fn of_ratios(values: &[f64], by: &[f64]) -> Self {
-        Self::of(&values.iter().zip(by).map(|(value, by)| value / by).collect::<Vec<_>>())
+        Self::of(&ratios(values, by))
     }
+
+    /// The median ratio, with its 95% confidence interval. Each round falls below the true median as
+    /// a coin does, so this assumes only that the rounds are independent.
+    pub fn of_median_ratio(values: &[f64], by: &[f64]) -> Self {
+        Self::around(&ratios(values, by), (0.98 / (values.len() as f64).sqrt()).min(0.5))
+    }
+}
+
+fn ratios(values: &[f64], by: &[f64]) -> Vec<f64> {
+    values.iter().zip(by).map(|(value, by)| value / by).collect()
 }
 
 impl fmt::Display for Spread {

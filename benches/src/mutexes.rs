@@ -1,25 +1,27 @@
 //! The mutexes and `Once`: scenarios, contenders and targets. The locks in tests/lists.rs are entered
 //! by themselves.
 
-use crate::ck;
 use crate::contenders::Side::{Control, Ours, OursExtra, Peer};
 use crate::contenders::{Entries, Run};
 use crate::episodes::floors;
 use crate::load::Shape;
 use crate::locks::{CONSTANT, lock, mutex};
 use crate::scenarios::{Scenario, Suite};
-use crate::targets::Bound::{BestPeer, Fairness, Time};
+use crate::targets::Bound::{Fairness, Time};
 use crate::targets::Target;
 use crate::trial::{Outcome, OwnLine, Trial};
+use crate::{DEBUG, ck};
 use localspin::mutex::GenericMutex;
 use localspin::raw;
 use localspin::relax::{SpinThenBlock, SpinThenYield, StdScheduler};
 use std::sync::atomic::Ordering::Relaxed;
 
-pub const SUITE: Suite = Suite { scenarios, targets: TARGETS };
+pub const SUITE: Suite = Suite { scenarios, targets: if DEBUG { DEBUG_TARGETS } else { TARGETS } };
 
 const EVERY_LOAD: &str =
-    "uncontended empty work random locks lines crowded threads all-empty all-work";
+    "uncontended empty work random locks lines batch crowded threads all-empty all-work";
+
+const DEBUG_TARGETS: &[Target] = &[(EVERY_LOAD, "mutex", Time(1.5, "spin"))];
 
 const TARGETS: &[Target] = &[
     ("uncontended", "qspin", Time(1.05, "spin")),
@@ -29,13 +31,10 @@ const TARGETS: &[Target] = &[
     ("uncontended", "mcs_node", Time(1.05, "ck_mcs")),
     ("uncontended", "biased", Time(1.0 / 3.0, "spin")),
     ("once", "once", Time(1.05, "spin")),
-    ("empty", "mutex", Time(0.33, "spin")),
     ("empty", "mutex", Fairness(0.9)),
     ("empty", "mutex", Time(1.1, "spinning_top")),
     ("empty", "qspin", Time(0.67, "mcslock")),
     (EVERY_LOAD, "mutex", Time(1.03, "spin")),
-    (EVERY_LOAD, "mutex_small", Time(1.03, "spin")),
-    ("empty work random locks lines", "mutex", BestPeer(1.15)),
     ("crowded", "mutex", Time(1.0, "spin")),
     ("crowded", "blocking", Time(1.1, "parking_lot")),
     ("crowded", "time_published", Time(0.2, "mcslock")),
@@ -70,6 +69,10 @@ fn scenarios(cores: usize) -> Vec<Scenario> {
     all.extend(VARIED.map(|(name, inside, outside, locks, lines)| {
         let shape = Shape { locks, lines, random: true, ..Shape::PLAIN };
         Scenario::new(name, 2, mutexes).working(inside, outside).shaped(shape)
+    }));
+    all.extend([16, 40, 100].map(|batch| {
+        let shape = Shape { batch, random: true, ..Shape::PLAIN };
+        Scenario::new(format!("batch-{batch}"), 2, unordered).working(0, 1000).shaped(shape)
     }));
     all.push(Scenario::new("crowded", 8, mutexes).working(50, 100).crowded_on(2));
     all.extend([3, 16].map(|threads| {

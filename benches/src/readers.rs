@@ -58,7 +58,7 @@ fn scenarios(cores: usize) -> Vec<Scenario> {
     ];
     for writes in [1, 10, 50] {
         let mix = |name: &str, threads, locks, lines| {
-            let shape = Shape { locks, lines, writes, random: true };
+            let shape = Shape { locks, lines, writes, random: true, ..Shape::PLAIN };
             let scenario = Scenario::new(format!("mix-{writes}{name}"), threads, mixes);
             scenario.doing("read or write lock").shaped(shape)
         };

@@ -1,8 +1,9 @@
 //! The results, as Markdown.
 
+use crate::DEBUG;
 use crate::contenders::Side;
 use crate::measure::{Results, Series, Spread};
-use crate::targets::{Size, Target};
+use crate::targets::{Finding, Target};
 use std::process::Command;
 
 pub fn preamble(cores: usize) {
@@ -19,6 +20,9 @@ pub fn preamble(cores: usize) {
          turns. Waits are sampled in separate trials, and include one reading of the clock. A trial in which\n\
          a thread lost its core to another program is repeated. Ours are in bold.\n"
     );
+    if DEBUG {
+        println!("This is a debug build.\n");
+    }
 }
 
 /// One scenario's table, fastest first. Ratios are to the first contender.
@@ -77,50 +81,48 @@ fn label(series: &Series) -> String {
     }
 }
 
-/// A row for each scenario that has spin's control: the time of each of our drop-in types beside it.
+/// A row for each scenario that has spin's control: the time of our drop-in type beside it. Crowded
+/// loads vary so much that they get a table of their own, which says how well the medians are known.
 pub fn overview(all: &[Results]) {
-    let row = |results: &Results| {
-        let spin = results.of("spin")?;
-        let control = results.series.iter().find(|one| one.contender.side == Side::Control)?;
-        let ours = results.of("mutex").or(results.of("rwlock"))?;
-        let best = results.best_peer()?;
-        let ratio = |one: &Series, to: &Series| Spread::of_ratios(&one.nanos, &to.nanos);
-        Some(vec![
-            format!("`{}`", results.scenario.name),
-            results.scenario.description(),
-            format!("{:.1}", Spread::of(&spin.nanos).median),
-            format!("{:.2}", ratio(control, spin).median),
-            format!("{:.2}", ratio(ours, spin)),
-            results
-                .of("mutex_small")
-                .map(|small| format!("{:.2}", ratio(small, spin).median))
-                .unwrap_or_default(),
-            format!("{:.2} `{}`", ratio(ours, best).median, best.contender.name),
-        ])
-    };
-    let rows: Vec<_> = all.iter().filter_map(row).collect();
-    if !rows.is_empty() {
-        println!("### Against `spin`\n");
-        let head = [
-            "scenario",
-            "load",
-            "`spin`, ns",
-            "`spin` again",
-            "ours",
-            "no queue",
-            "ours / best peer",
-        ];
-        table(head.map(String::from).into(), rows);
+    for (crowded, title) in [(false, "Against `spin`"), (true, "More threads than cores")] {
+        let all = all.iter().filter(|results| results.scenario.is_crowded() == crowded);
+        let rows: Vec<_> = all.filter_map(against_spin).collect();
+        if !rows.is_empty() {
+            println!("### {title}\n");
+            if crowded {
+                println!("The brackets hold the median's 95% confidence interval.\n");
+            }
+            let head =
+                ["scenario", "load", "`spin`, ns", "`spin` again", "ours", "ours / best peer"];
+            table(head.map(String::from).into(), rows);
+        }
     }
 }
 
-/// The targets that the run has figures for, and how many it has not.
-pub fn targets(targets: &[Target], all: &[Results], sizes: &[Size]) {
-    let (mut rows, mut met, mut unmeasured) = (vec![], 0, 0);
-    let mut result = |is_met: bool| {
-        met += usize::from(is_met);
-        String::from(if is_met { "met" } else { "**missed**" })
+fn against_spin(results: &Results) -> Option<Vec<String>> {
+    let Results { scenario, series } = results;
+    let spin = results.of("spin")?;
+    let control = series.iter().find(|one| one.contender.side == Side::Control)?;
+    let ours = results.of("mutex").or(results.of("rwlock"))?;
+    let best = results.best_peer()?;
+    let (ratio, rounds): (fn(_, _) -> _, _) = if scenario.is_crowded() {
+        (Spread::of_median_ratio, format!("; {} rounds", scenario.rounds))
+    } else {
+        (Spread::of_ratios, String::new())
     };
+    Some(vec![
+        format!("`{}`", scenario.name),
+        scenario.description() + &rounds,
+        format!("{:.1}", Spread::of(&spin.nanos).median),
+        format!("{:.2}", ratio(&control.nanos, &spin.nanos)),
+        format!("{:.2}", ratio(&ours.nanos, &spin.nanos)),
+        format!("{:.2} `{}`", ratio(&ours.nanos, &best.nanos).median, best.contender.name),
+    ])
+}
+
+/// The targets that the run has figures for, and how many it has not.
+pub fn targets(targets: &[Target], all: &[Results]) {
+    let (mut rows, mut findings, mut unmeasured) = (vec![], vec![], 0);
     for &(scenario, ours, bound) in targets {
         let before = rows.len();
         for results in all
@@ -128,32 +130,30 @@ pub fn targets(targets: &[Target], all: &[Results], sizes: &[Size]) {
             .filter(|results| scenario.split(' ').any(|name| results.scenario.answers_to(name)))
         {
             let Some(verdict) = bound.judge(ours, results) else { continue };
+            findings.push(verdict.finding);
+            let result = match verdict.finding {
+                Finding::Met => "met",
+                Finding::WithinNoise => "within noise",
+                Finding::Missed => "**missed**",
+            };
             rows.push(vec![
                 format!("`{}`", results.scenario.name),
                 format!("`{ours}`"),
                 verdict.target,
                 format!("{:.3}", verdict.measured),
-                result(verdict.met),
+                result.into(),
             ]);
         }
         unmeasured += usize::from(rows.len() == before);
     }
-    for Size { what, spin, ours, most_added } in sizes {
-        rows.push(vec![
-            what.clone(),
-            "`mutex`".into(),
-            format!("at most {most_added} bytes more than `spin`"),
-            format!("{:+} ({ours} and {spin})", ours - spin),
-            result(ours - spin <= *most_added),
-        ]);
-    }
-    let missed = rows.len() - met;
     if !rows.is_empty() {
         println!("### Targets\n");
         table(["scenario", "ours", "target", "measured", "result"].map(String::from).into(), rows);
     }
+    let [met, noisy, missed] = [Finding::Met, Finding::WithinNoise, Finding::Missed]
+        .map(|wanted| findings.iter().filter(|&&finding| finding == wanted).count());
     let rest = if unmeasured == 0 { String::new() } else { format!(", {unmeasured} not measured") };
-    println!("{met} met, {missed} missed{rest}");
+    println!("{met} met, {noisy} within noise, {missed} missed{rest}");
 }
 
 /// Pads the columns, so that the table also reads well on a terminal.

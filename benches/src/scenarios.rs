@@ -79,13 +79,18 @@ impl Scenario {
         }
     }
 
+    pub fn is_crowded(&self) -> bool {
+        self.threads > self.cores
+    }
+
     /// Whether fairness and waits mean anything here.
     pub fn has_waits(&self) -> bool {
         self.threads > 1 && self.what.is_none()
     }
 
     pub fn description(&self) -> String {
-        let Self { inside, outside, shape: Shape { locks, lines, writes, random }, .. } = *self;
+        let Self { inside, outside, shape: Shape { locks, lines, writes, batch, random }, .. } =
+            *self;
         let threads = match (self.threads, self.cores) {
             (1, _) => "1 thread".into(),
             (threads, cores) if threads == cores => format!("{threads} threads"),
@@ -97,6 +102,7 @@ impl Scenario {
             (writes != 100).then(|| format!("{writes}% writes")),
             (self.what.is_none() && inside == 0).then(|| "empty section".into()),
             (inside != 0).then(|| format!("{inside} ns inside, {outside} ns outside")),
+            (batch != 1).then(|| format!("{outside} ns outside after every {batch} turns")),
             random.then(|| "random lengths".into()),
             (locks != 1).then(|| format!("{locks} locks")),
             (lines != 0).then(|| format!("data on {lines} more cache lines")),

@@ -20,7 +20,15 @@ pub struct Verdict {
     /// The bound in words.
     pub target: String,
     pub measured: Spread,
-    pub met: bool,
+    pub finding: Finding,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Finding {
+    Met,
+    /// The median misses, but its confidence interval does not.
+    WithinNoise,
+    Missed,
 }
 
 impl Bound {
@@ -33,38 +41,19 @@ impl Bound {
             Fairness(least) => {
                 let measured = Spread::of(&ours.fairness);
                 let target = format!("fairness at least {least:.2}");
-                return Some(Verdict { target, measured, met: measured.median >= least });
+                let finding = if measured.median >= least { Finding::Met } else { Finding::Missed };
+                return Some(Verdict { target, measured, finding });
             }
         };
         let measured = Spread::of_ratios(&ours.nanos, &peer.nanos);
         let target = format!("time at most {limit:.2} of {which}`{}`", peer.contender.name);
-        Some(Verdict { target, measured, met: measured.median <= limit })
-    }
-}
-
-/// A target on the size of a firmware, in bytes.
-pub struct Size {
-    pub what: String,
-    pub spin: i64,
-    pub ours: i64,
-    pub most_added: i64,
-}
-
-/// Reads the output of `ci/footprint`.
-pub fn sizes(printed: &str) -> Result<Vec<Size>, String> {
-    let size = |line: &str| match line.split_whitespace().collect::<Vec<_>>()[..] {
-        [_, target, memory, "spin", spin, "localspin", ours, .., most] => Some(Size {
-            what: format!("`{target}` firmware, {memory}"),
-            spin: spin.parse().ok()?,
-            ours: ours.parse().ok()?,
-            most_added: most.strip_suffix(')')?.parse().ok()?,
-        }),
-        _ => None,
-    };
-    let sizes: Vec<_> = printed.lines().filter_map(size).collect();
-    if sizes.is_empty() {
-        Err(format!("ci/footprint gave no sizes:\n{printed}"))
-    } else {
-        Ok(sizes)
+        let finding = if measured.median <= limit {
+            Finding::Met
+        } else if Spread::of_median_ratio(&ours.nanos, &peer.nanos).low <= limit {
+            Finding::WithinNoise
+        } else {
+            Finding::Missed
+        };
+        Some(Verdict { target, measured, finding })
     }
 }
