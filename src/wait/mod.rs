@@ -76,23 +76,19 @@ impl<W: Wait, L: Limit> Waiter<W, L> {
         self.pause(units, Horizon::Bounded)
     }
 
-    /// Lets about `nanos` nanoseconds go by, in a wait that the caller will end by itself.
+    /// Lets `ticks` pauses go by, with multiplications between them, in a wait that the caller will
+    /// end by itself.
     ///
-    /// A pause takes from nothing to 50 ns, depending on the processor, so this counts
-    /// multiplications instead. They take about a nanosecond on any processor with many cores.
+    /// A pause takes from nothing to 50 ns, depending on the processor. The multiplications keep a
+    /// tick within a factor of three on big cores, and are few enough that a sibling hardware thread
+    /// or a hypervisor still sees a loop of pauses.
     #[inline]
-    pub(crate) fn rest(&mut self, nanos: u32) -> Result<(), L::Error> {
-        /// A pause this often lets a sibling hardware thread or a hypervisor see that we wait.
-        const SLICE: u32 = 512;
-        /// The limit and the strategy get a turn in the first of this many slices.
-        const STRIDE: u32 = 8;
-        for slice in 0..nanos.div_ceil(SLICE) {
-            if slice % STRIDE == 0 {
-                self.delay(1)?;
-            } else {
-                machine::delay(1);
+    pub(crate) fn rest(&mut self, ticks: u32) -> Result<(), L::Error> {
+        for tick in 0..ticks {
+            if tick != 0 {
+                machine::multiply(32);
             }
-            machine::multiply((nanos - slice * SLICE).min(SLICE));
+            self.pause_in_series(tick)?;
         }
         Ok(())
     }
@@ -133,22 +129,28 @@ impl<W: Wait, L: Limit> Waiter<W, L> {
         looks: u32,
         mut ready: impl FnMut(A::Value) -> bool,
     ) -> Result<Option<A::Value>, L::Error> {
-        /// The strategy gets a turn only this often, since one that yields may take very long.
-        const STRIDE: u32 = 32;
         for look in 0..looks {
             let seen = word.read(order);
             if ready(seen) {
                 return Ok(Some(seen));
             }
-            // By `spent`, since that is what a strategy goes by.
-            if look == 0 || self.spent.is_multiple_of(STRIDE) || self.spent == u32::MAX {
-                self.delay(1)?;
-            } else {
-                machine::delay(1);
-                self.spent = self.spent.saturating_add(1);
-            }
+            self.pause_in_series(look)?;
         }
         Ok(None)
+    }
+
+    /// The pause numbered `index` of a series. Few of them run the strategy and check the limit, since
+    /// either may take very long.
+    #[inline(always)]
+    fn pause_in_series(&mut self, index: u32) -> Result<(), L::Error> {
+        const STRIDE: u32 = 32;
+        // By `spent`, since that is what a strategy goes by.
+        if index == 0 || self.spent.is_multiple_of(STRIDE) || self.spent == u32::MAX {
+            return self.delay(1);
+        }
+        machine::delay(1);
+        self.spent = self.spent.saturating_add(1);
+        Ok(())
     }
 
     #[inline(always)]

@@ -31,6 +31,9 @@ impl RelaxStrategy for Scripted {
 
 type Lock = Mutex<Hybrid<Scripted>, usize>;
 
+/// A caller has joined the queue by this look.
+const JOINED: usize = 32 + 1;
+
 /// A waiter that can be stopped, as by preemption.
 #[derive(Default)]
 struct Waiter {
@@ -77,7 +80,7 @@ fn stopped_waiters_keep_nobody_from_a_free_lock() {
         let lock = Lock::new(0);
         thread::scope(|scope| {
             let held = lock.lock();
-            let waiters: Vec<_> = (0..4).map(|_| Waiter::start(scope, &lock, 2)).collect();
+            let waiters: Vec<_> = (0..4).map(|_| Waiter::start(scope, &lock, JOINED)).collect();
             let stopped = || waiters.iter().enumerate().filter(|(at, _)| stopping >> at & 1 == 1);
             stopped().for_each(|(_, waiter)| waiter.stop());
             drop(held);
@@ -102,7 +105,7 @@ fn a_full_queue_of_stopped_waiters_keeps_nobody_out() {
     thread::scope(|scope| {
         let held = lock.lock();
         let start_and_stop = |_| {
-            let waiter = Waiter::start(scope, &lock, 2);
+            let waiter = Waiter::start(scope, &lock, JOINED);
             waiter.stop.store(true, SeqCst);
             waiter
         };
@@ -133,9 +136,12 @@ fn a_handler_takes_the_lock_that_the_interrupted_code_waits_for() {
 /// never stopped while it is free. A test-and-set waiter would starve.
 #[test]
 fn a_tight_loop_cannot_starve_a_running_waiter() {
-    const BOUND: usize = 255 + 2;
     let _watchdog = watchdog();
     for turns_per_look in [1, 3, 50] {
+        let bound = match option_env!("LOCALSPIN_CPUS") {
+            Some("2") => 2,
+            _ => JOINED * turns_per_look + 255 + 2,
+        };
         let lock = Lock::new(0);
         let (looked, await_look) = mpsc::channel();
         let (go_on, await_go) = mpsc::channel::<()>();
@@ -156,7 +162,7 @@ fn a_tight_loop_cannot_starve_a_running_waiter() {
             HOOK.set(Some(Box::new(move || step_in_hook())));
 
             let mut overtakes = 0;
-            while *held == 0 && overtakes <= BOUND {
+            while *held == 0 && overtakes <= bound {
                 drop(held);
                 held = lock.lock();
                 overtakes += 1;
@@ -165,7 +171,7 @@ fn a_tight_loop_cannot_starve_a_running_waiter() {
                 }
             }
             HOOK.take();
-            assert!(overtakes <= BOUND, "the waiter starves");
+            assert!(overtakes <= bound, "the waiter starves");
         });
     }
 }
@@ -201,7 +207,7 @@ fn waiters_that_have_left_cost_later_callers_nothing() {
             // SAFETY: the guard is this lock's.
             unsafe { lock.unlock(taken.expect("it never gives up")) };
         });
-        wait_for(|| stayer_asked.load(SeqCst) >= 2);
+        wait_for(|| stayer_asked.load(SeqCst) >= JOINED);
         let (lock, queued) = (&lock, &queued);
         let retry = |first| {
             scope.spawn(move || {

@@ -75,15 +75,13 @@ pub(super) struct Place<'a> {
     queue: &'a Queue,
     /// `None` until there has been room to join.
     ticket: Option<Ticket>,
-    /// How many stood ahead when the waiter last asked.
-    ahead: u8,
 }
 
 impl<'a> Place<'a> {
     /// The waiter joins at its first call of [`locate`](Self::locate).
     #[inline]
     pub(super) fn new(queue: &'a Queue) -> Self {
-        Self { queue, ticket: None, ahead: u8::MAX }
+        Self { queue, ticket: None }
     }
 
     /// Gives the queue, and how many stand ahead in it. A new waiter first joins at the back, and one
@@ -95,39 +93,30 @@ impl<'a> Place<'a> {
             let head = Ticket(view.head.0.wrapping_sub(ticket.is_some().into()));
             self.ahead_in(view).is_none().then_some(View { head, len: view.len.checked_add(1)? })
         });
-        let (view, ahead) = match entered {
+        match entered {
             Ok(view) => {
                 let ahead = if ticket.is_some() { 0 } else { view.len - 1 };
                 self.ticket = Some(Ticket(view.head.0.wrapping_add(ahead)));
                 (view, ahead)
             }
             Err(view) => (view, self.ahead_in(view).unwrap_or(u8::MAX)),
-        };
-        self.ahead = ahead;
-        (view, ahead)
+        }
     }
 
     /// How many stand ahead in `view`, unless the waiter is not in it.
     ///
-    /// Tickets wrap, so in a long queue a dropped waiter's may by now be a newcomer's, far further back
-    /// than it stood. A waiter that has really been pushed back that far is misjudged, and its old
-    /// ticket is then skipped like a stopped waiter's.
+    /// Tickets wrap, so a dropped waiter's may by now be a newcomer's too. The two then share a place,
+    /// and the one that is served second comes back in at the front.
     #[inline]
     fn ahead_in(&self, view: View) -> Option<u8> {
-        let furthest = self.ahead.saturating_add(31);
-        view.ahead_of(self.ticket?).filter(|&ahead| ahead <= furthest)
+        view.ahead_of(self.ticket?)
     }
 
+    /// Drops all who stand ahead, if `head` is still the first of them.
     #[inline]
-    pub(super) fn is_first(&self) -> bool {
-        self.ahead_in(self.queue.view()) == Some(0)
-    }
-
-    /// Drops all who stand ahead, if `head` is still the first of them, and says whether it did.
-    #[inline]
-    pub(super) fn skip(&self, head: Ticket) -> bool {
+    pub(super) fn skip(&self, head: Ticket) {
         let rest = |view: View| view.without_first(self.ahead_in(view).unwrap_or(view.len));
-        self.queue.update(|view| (view.head == head).then(|| rest(view))).is_ok()
+        _ = self.queue.update(|view| (view.head == head).then(|| rest(view)));
     }
 }
 

@@ -101,6 +101,17 @@ impl Bit {
         !self.0.swap(true, Ordering::Acquire)
     }
 
+    /// [`test_and_set`](Self::test_and_set) by compare-and-swap, where that is native.
+    #[cfg(any(localspin_model, feature = "cas", target_has_atomic = "8"))]
+    #[inline(always)]
+    pub(crate) fn compare_and_set(&self) -> bool {
+        if IN_SECTION {
+            return self.test_and_set();
+        }
+        // Acquire: pairs with the store that cleared the bit.
+        self.0.compare_exchange(false, true, Ordering::Acquire, Ordering::Relaxed).is_ok()
+    }
+
     /// [`test_and_set`](Self::test_and_set), for a caller that keeps all other such callers out.
     ///
     /// The store that clears the bit is not kept out. A swap, which writes back a bit that it found
