@@ -17,7 +17,7 @@ use std::time::{Duration, Instant};
 const ROUNDS: usize = 15;
 const WINDOW: Nanos = 10_000_000;
 const LOADS: [Load; 2] =
-    [Load { lines: 0, inside: 0, outside: 0, window: WINDOW }, Load::standard(WINDOW)];
+    [Load { lines: 0, inside: 0, outside: 0, ..Load::standard(WINDOW) }, Load::standard(WINDOW)];
 
 /// Nanoseconds for each call of `step`.
 fn time(calls: usize, mut step: impl FnMut(usize)) -> f64 {

@@ -1,68 +1,126 @@
-//! `ci/sim grid`: a lock against the better of `Mcs` and `Ttas`, over CPUs, section lengths and the
-//! variants of the model.
+//! `ci/sim grid`: a lock against `Ttas` and `Mcs`, over CPUs, machines and loads.
 
 use crate::contend::{self, Load};
 use crate::locks::{self, Kind};
-use crate::table::{counts, multiplies, names, option};
-use localspin_model::{Config, Nanos};
+use crate::table::{counts, multiplies, names, option, positive};
+use localspin_model::{Config, Costs, Nanos, Reads};
 use pico_args::Arguments;
+use std::fmt;
 
-pub const CPUS: [usize; 8] = [2, 4, 8, 16, 32, 64, 128, 256];
-/// Nanoseconds of work in a section, besides writing one line.
-pub const SECTIONS: [Nanos; 5] = [0, 50, 200, 1000, 5000];
+/// What most kernels run on. Above it `Ttas` is far behind, and slow to simulate.
+pub const FEW: [usize; 6] = [2, 3, 4, 8, 12, 16];
+pub const MANY: [usize; 4] = [32, 64, 128, 256];
 
-/// Above this `Ttas` is far behind `Mcs`, and slow to simulate.
-const MOST_FOR_TTAS: usize = 32;
+const TRANSFERS: [Nanos; 3] = [20, 87, 300];
+const SLOWDOWNS: [Nanos; 3] = [1, 3, 10];
 
-/// One point of the grid, over the variants of the model.
-pub struct Point {
-    /// Throughput as a share of the better peer's: the least and the most.
-    pub throughput: (f64, f64),
-    /// The longest wait, as a share of 4 times `Mcs`'s plus 20 µs.
-    pub wait: f64,
+const STEADY: Load = Load::standard(0);
+const LOADS: [(&str, Load); 4] = [
+    ("steady", STEADY),
+    ("sparse", Load { outside: 1000, ..STEADY }),
+    ("mixed", Load { long: 2000, ..STEADY }),
+    ("burst", Load { burst: true, ..STEADY }),
+];
+
+/// One load on one machine.
+#[derive(Clone, Copy)]
+pub struct Cell {
+    pub config: Config,
+    pub load: Load,
+    pub name: &'static str,
+    pub slowdown: Nanos,
 }
 
-pub fn measure(kind: Kind, config: Config, inside: Nanos, outside: Nanos) -> Result<Point, String> {
-    // Long enough for each CPU to have several turns, and for about a thousand in all.
-    let cpus = config.cpus as Nanos;
-    let window = ((inside + 400) * (1000 + 10 * cpus)).max(outside * 1000 / cpus);
-    let load = Load { inside, outside, ..Load::standard(window) };
-    let mut point = Point { throughput: (f64::INFINITY, 0.0), wait: 0.0 };
-    for config in config.variants() {
-        let ours = contend::measure(kind, config, load)?;
-        let mcs = contend::measure(locks::find("mcs")?, config, load)?;
-        let mut best = mcs.throughput();
-        if config.cpus <= MOST_FOR_TTAS {
-            best = best.max(contend::measure(locks::find("ttas")?, config, load)?.throughput());
-        }
-        let (share, (least, most)) = (ours.throughput() / best, point.throughput);
-        point.throughput = (least.min(share), most.max(share));
-        point.wait =
-            point.wait.max(ours.longest_wait as f64 / (4 * mcs.longest_wait + 20_000) as f64);
+impl Cell {
+    pub fn throughput(&self, kind: Kind) -> Result<f64, String> {
+        Ok(contend::measure(kind, self.config, self.load)?.throughput())
     }
-    Ok(point)
+}
+
+impl fmt::Display for Cell {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let Self { config: Config { cpus, costs, reads, .. }, name, slowdown, .. } = self;
+        let reads = if *reads == Reads::Serial { "serial" } else { "overlapping" };
+        write!(f, "{cpus} CPUs, {name}, {} ns, {slowdown}x, {reads}", costs.transfer)
+    }
+}
+
+/// Every load on every variation of `base`.
+pub fn cells(base: Config) -> Vec<Cell> {
+    let turns = 2000.max(8 * base.cpus as u64);
+    let mut cells = Vec::new();
+    for (name, load) in LOADS {
+        for transfer in TRANSFERS {
+            for slowdown in SLOWDOWNS {
+                let costs = Costs { transfer, far_transfer: 3 * transfer, ..base.costs };
+                cells.extend([Reads::Serial, Reads::Overlapped].map(|reads| Cell {
+                    config: Config { reads, costs: costs.slower(slowdown), ..base },
+                    load: Load { turns, ..load },
+                    name,
+                    slowdown,
+                }));
+            }
+        }
+    }
+    cells
+}
+
+/// A lock's throughput on some cells, as shares of a peer's.
+#[derive(Default)]
+pub struct Shares(Vec<(f64, Cell)>);
+
+impl Shares {
+    pub fn measure(kind: Kind, peer: &str, cells: &[Cell]) -> Result<Self, String> {
+        let peer = locks::find(peer)?;
+        let share = |&cell: &Cell| Ok((cell.throughput(kind)? / cell.throughput(peer)?, cell));
+        cells.iter().map(share).collect::<Result<_, _>>().map(Self)
+    }
+
+    /// The geometric mean.
+    pub fn mean(&self) -> f64 {
+        (self.0.iter().map(|(share, _)| share.ln()).sum::<f64>() / self.0.len() as f64).exp()
+    }
+
+    pub fn worst(&self) -> (f64, Cell) {
+        *self.0.iter().min_by(|a, b| a.0.total_cmp(&b.0)).expect("there is a cell")
+    }
+
+    fn of_load(&self, name: &str) -> Self {
+        Self(self.0.iter().filter(|(_, cell)| cell.name == name).copied().collect())
+    }
+
+    fn print_row(&self, label: &str) {
+        let loads = LOADS.map(|(name, _)| format!("{:.2}", self.of_load(name).mean())).join(" | ");
+        let (least, cell) = self.worst();
+        println!("| {label} | {:.2} | {loads} | {least:.2} | {cell} |", self.mean());
+    }
 }
 
 pub fn print(mut args: Arguments) -> Result<(), String> {
-    let cpus = counts(&mut args, &CPUS.map(|cpus| cpus.to_string()).join(","))?;
-    let outside = option(&mut args, "--outside", Load::standard(0).outside as u32)?.into();
-    let thousand_multiplies = multiplies(&mut args)?;
+    let all: Vec<_> = FEW.iter().chain(&MANY).map(usize::to_string).collect();
+    let counts = counts(&mut args, &all.join(","))?;
+    let outside = option(&mut args, "--outside", STEADY.outside as u32)?.into();
+    let pause = positive(&mut args, "--pause", Costs::CALIBRATED.pause)?;
+    let costs = Costs { pause, thousand_multiplies: multiplies(&mut args)?, ..Costs::CALIBRATED };
+    let straggler = positive(&mut args, "--one-slow", 1)?;
     let kind = locks::find(&names(args)?)?;
-    println!("Simulated. Throughput as a share of the better of Mcs and Ttas, over six models.\n");
-    let heads: String = cpus.iter().map(|cpus| format!(" {cpus} CPUs |")).collect();
-    println!("| section, ns |{heads}\n| --- |{}", " --- |".repeat(cpus.len()));
-    let mut wait = 0.0_f64;
-    for inside in SECTIONS {
-        print!("| {inside} |");
-        for &cpus in &cpus {
-            let mut config = Config::new(cpus);
-            config.costs.thousand_multiplies = thousand_multiplies;
-            let point = measure(kind, config, inside, outside)?;
-            print!(" {:.2}-{:.2} |", point.throughput.0, point.throughput.1);
-            wait = wait.max(point.wait);
+    println!("Simulated. Throughput as a share of a peer's: geometric means, and the worst cell.");
+    for (peer, most) in [("ttas", FEW[FEW.len() - 1]), ("mcs", usize::MAX)] {
+        let loads = LOADS.map(|(name, _)| name).join(" | ");
+        println!("\n| CPUs | of {peer} | {loads} | worst | where |\n|{}", " --- |".repeat(8));
+        let mut all = Shares::default();
+        for &cpus in counts.iter().filter(|&&cpus| cpus <= most) {
+            let mut cells = cells(Config { costs, straggler, ..Config::new(cpus) });
+            for cell in cells.iter_mut().filter(|cell| cell.load.outside == STEADY.outside) {
+                cell.load.outside = outside;
+            }
+            let shares = Shares::measure(kind, peer, &cells)?;
+            shares.print_row(&cpus.to_string());
+            all.0.extend(shares.0);
         }
-        println!();
+        if !all.0.is_empty() {
+            all.print_row("all");
+        }
     }
-    println!("\nThe longest wait is at most {wait:.2} of 4 times Mcs's plus 20 µs.");
     Ok(())
 }

@@ -90,10 +90,14 @@ impl Park for Sim {
     /// Never returns for no reason, since that would hide a lost wake-up.
     fn park() {
         PARKS.set(PARKS.get() + 1);
+        if task().permit.swap(false, Relaxed) {
+            return;
+        }
         while !task().permit.swap(false, Relaxed) {
             // SAFETY: it is one of the machine's atomics.
             unsafe { localspin_model::sleep(&task().permit, 0) };
         }
+        cpu::work(cpu::costs().wake_up);
     }
 
     fn unpark(thread: usize) {

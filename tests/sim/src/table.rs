@@ -17,6 +17,11 @@ where
         .unwrap_or(default))
 }
 
+pub fn positive(args: &mut Arguments, name: &'static str, default: Nanos) -> Result<Nanos, String> {
+    let default = NonZeroU16::new(default as u16).expect("the default is positive");
+    Ok(option(args, name, default)?.get().into())
+}
+
 /// One machine for each count in `--cpus`.
 pub fn machines(args: &mut Arguments) -> Result<Vec<Config>, String> {
     let sockets = option(args, "--sockets", 1)?;
@@ -24,13 +29,27 @@ pub fn machines(args: &mut Arguments) -> Result<Vec<Config>, String> {
     let memory =
         if args.contains("--no-coherence") { Memory::Distributed } else { Memory::Coherent };
     let reads = if args.contains("--overlap") { Reads::Overlapped } else { Reads::Serial };
-    let pause = option(args, "--pause", NonZeroU16::new(Costs::CALIBRATED.pause as u16).unwrap())?;
-    let thousand_multiplies = multiplies(args)?;
-    let costs = Costs { pause: pause.get().into(), thousand_multiplies, ..Costs::CALIBRATED };
+    let Costs { hit, atomic, pause, transfer, .. } = Costs::CALIBRATED;
+    let pause = positive(args, "--pause", pause)?;
+    let costs = Costs {
+        thousand_multiplies: multiplies(args)?,
+        wake_up: option(args, "--wake-up", 0_u32)?.into(),
+        ..Costs::with_transfer(hit, atomic, pause, positive(args, "--transfer", transfer)?)
+    };
+    let costs = costs.slower(positive(args, "--slow", 1)?);
+    let straggler = positive(args, "--one-slow", 1)?;
     let machine = |cpus| {
         let fits = (1..=cpus).contains(&sockets);
-        fits.then_some(Config { sockets, seed, memory, reads, costs, ..Config::new(cpus) })
-            .ok_or_else(|| format!("--sockets must be from 1 to the {cpus} CPUs"))
+        fits.then_some(Config {
+            sockets,
+            seed,
+            memory,
+            reads,
+            costs,
+            straggler,
+            ..Config::new(cpus)
+        })
+        .ok_or_else(|| format!("--sockets must be from 1 to the {cpus} CPUs"))
     };
     counts(args, "64")?.into_iter().map(machine).collect()
 }
@@ -46,8 +65,7 @@ pub fn counts(args: &mut Arguments, default: &str) -> Result<Vec<usize>, String>
 
 /// The time of 1,000 multiplications, at 3 cycles each and the clock rate in `--mhz`.
 pub fn multiplies(args: &mut Arguments) -> Result<Nanos, String> {
-    let mhz = option(args, "--mhz", NonZeroU16::new(3000).unwrap())?;
-    Ok(3_000_000 / Nanos::from(mhz.get()))
+    Ok(3_000_000 / positive(args, "--mhz", 3000)?)
 }
 
 /// The comma-separated names, which must be all that is left of the arguments.
@@ -76,6 +94,8 @@ pub fn locks(mut args: Arguments) -> Result<(), String> {
         lines: option(&mut args, "--lines", standard.lines)?,
         inside: option(&mut args, "--inside", standard.inside as u32)?.into(),
         outside: option(&mut args, "--outside", standard.outside as u32)?.into(),
+        long: option(&mut args, "--mixed", 0_u32)?.into(),
+        burst: args.contains("--burst"),
         ..standard
     };
     if load.lines > MAX_LINES {

@@ -21,6 +21,8 @@ pub struct Costs {
     pub transfer: Nanos,
     /// Moving a line between sockets.
     pub far_transfer: Nanos,
+    /// From the wake-up of a parked task until it runs. The program's scheduler charges it.
+    pub wake_up: Nanos,
 }
 
 impl Costs {
@@ -29,7 +31,19 @@ impl Costs {
 
     /// A transfer between sockets is taken to cost three within one.
     pub const fn with_transfer(hit: Nanos, atomic: Nanos, pause: Nanos, transfer: Nanos) -> Self {
-        Self { hit, atomic, pause, thousand_multiplies: 1000, transfer, far_transfer: 3 * transfer }
+        let far_transfer = 3 * transfer;
+        Self { hit, atomic, pause, thousand_multiplies: 1000, transfer, far_transfer, wake_up: 0 }
+    }
+
+    /// On a core whose instructions take `times` as long. Lines move as fast as before.
+    pub const fn slower(self, times: Nanos) -> Self {
+        Self {
+            hit: times * self.hit,
+            atomic: times * self.atomic,
+            pause: times * self.pause,
+            thousand_multiplies: times * self.thousand_multiplies,
+            ..self
+        }
     }
 }
 
@@ -60,6 +74,8 @@ pub struct Config {
     pub memory: Memory,
     pub reads: Reads,
     pub costs: Costs,
+    /// How many times [`slower`](Costs::slower) the last CPU is than the others.
+    pub straggler: Nanos,
     pub seed: u64,
     /// Stalls a CPU for up to this long before one step in four, to vary the schedule.
     pub stall: Nanos,
@@ -76,6 +92,7 @@ impl Config {
             memory: Memory::Coherent,
             reads: Reads::Serial,
             costs: Costs::CALIBRATED,
+            straggler: 1,
             seed: 1,
             stall: 0,
             time_limit: 1_000_000_000,
@@ -94,6 +111,10 @@ impl Config {
     pub fn variant(&self) -> String {
         let reads = if self.reads == Reads::Serial { "serial" } else { "overlapped" };
         format!("{reads} reads, {} ns pauses", self.costs.pause)
+    }
+
+    pub const fn costs_of(&self, cpu: usize) -> Costs {
+        self.costs.slower(if cpu + 1 == self.cpus { self.straggler } else { 1 })
     }
 
     pub const fn socket_of(&self, cpu: usize) -> usize {

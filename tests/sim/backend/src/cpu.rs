@@ -1,7 +1,7 @@
 //! What a program can ask of the CPU that it runs on.
 
 use crate::atomic::Word;
-use crate::config::Nanos;
+use crate::config::{Costs, Nanos};
 use crate::machine::{Counts, Machine, on_cpu};
 use crate::polling::Streak;
 use crate::run::{self, Failure, Stop};
@@ -42,6 +42,11 @@ pub fn socket() -> usize {
     on_cpu(|machine, cpu| machine.config.socket_of(cpu)).unwrap_or(0)
 }
 
+/// How long things take on this CPU.
+pub fn costs() -> Costs {
+    this(|machine, cpu| machine.config.costs_of(cpu))
+}
+
 /// The CPU's clock.
 pub fn now() -> Nanos {
     this(|machine, cpu| machine.cpus[cpu].clock)
@@ -67,6 +72,20 @@ pub fn work(time: Nanos) {
     if this(|machine, cpu| must_yield(machine, cpu, time)) {
         run::suspend();
     }
+}
+
+/// Returns once every CPU has called it: a barrier that takes no time and touches no memory.
+pub fn meet() {
+    work(0);
+    this(|machine, cpu| {
+        machine.agenda.remove(cpu);
+        machine.met.push(cpu);
+        if machine.met.len() == machine.config.cpus {
+            let now = machine.cpus[cpu].clock;
+            machine.met.drain(..).for_each(|cpu| machine.agenda.schedule(cpu, now));
+        }
+    });
+    run::suspend();
 }
 
 fn must_yield(machine: &mut Machine, cpu: usize, time: Nanos) -> bool {

@@ -71,6 +71,8 @@ pub(crate) struct Machine {
     pub(crate) cpus: Vec<Cpu>,
     pub(crate) running: Option<usize>,
     pub(crate) agenda: Agenda,
+    /// The CPUs that wait in [`cpu::meet`].
+    pub(crate) met: Vec<usize>,
     pub(crate) counts: Counts,
     pub(crate) random: fastrand::Rng,
     /// Never iterated, so that no outcome depends on where memory happens to be mapped.
@@ -87,6 +89,7 @@ impl Machine {
             cpus: (0..config.cpus).map(|_| Cpu::default()).collect(),
             running: None,
             agenda,
+            met: Vec::new(),
             counts: Counts::default(),
             random: fastrand::Rng::with_seed(config.seed),
             lines: FxHashMap::default(),
@@ -149,14 +152,14 @@ impl Machine {
             *reader = Some(cpu as u8);
         }
         self.counts.signals += u64::from(access != Access::Load && read_by_another);
-        self.cpus[cpu].clock += access.cost(&self.config.costs);
+        self.cpus[cpu].clock += access.cost(&self.config.costs_of(cpu));
     }
 
     /// Ends `cpu`'s `wfe` within a pause of `now`, which is when a polling CPU would notice.
     pub(crate) fn wake(&mut self, cpu: usize, now: Nanos) {
         if let Some(word) = self.cpus[cpu].monitor.take() {
             self.line(word).sleepers.retain(|&sleeper| sleeper != cpu);
-            self.agenda.schedule(cpu, now + self.random.u64(..=self.config.costs.pause));
+            self.agenda.schedule(cpu, now + self.random.u64(..=self.config.costs_of(cpu).pause));
         }
     }
 }
@@ -218,7 +221,7 @@ pub(crate) fn wait_for_event(word: Word) {
 #[inline]
 pub(crate) fn pause(units: u32) {
     let overdue = on_cpu(|machine, cpu| {
-        machine.cpus[cpu].clock += Nanos::from(units) * machine.config.costs.pause;
+        machine.cpus[cpu].clock += Nanos::from(units) * machine.config.costs_of(cpu).pause;
         machine.cpus[cpu].clock > machine.config.time_limit
     });
     if overdue == Some(true) {
@@ -231,11 +234,11 @@ pub(crate) fn pause(units: u32) {
 pub(crate) fn multiply(count: u32) {
     on_cpu(|machine, cpu| {
         machine.cpus[cpu].clock +=
-            Nanos::from(count) * machine.config.costs.thousand_multiplies / 1000;
+            Nanos::from(count) * machine.config.costs_of(cpu).thousand_multiplies / 1000;
     });
 }
 
 /// Waits as for a store buffer to empty.
 pub(crate) fn drain() {
-    on_cpu(|machine, cpu| machine.cpus[cpu].clock += machine.config.costs.atomic);
+    on_cpu(|machine, cpu| machine.cpus[cpu].clock += machine.config.costs_of(cpu).atomic);
 }

@@ -33,11 +33,12 @@ impl Machine {
     /// Makes the access if it is one of the looks that `cpu` is behind with.
     #[inline]
     pub(crate) fn catch_up(&mut self, cpu: usize, word: Word, access: Access) -> bool {
+        let cost = access.cost(&self.config.costs_of(cpu));
         let cpu = &mut self.cpus[cpu];
         let behind = cpu.clock < cpu.streak.horizon && cpu.streak.what == Some((word, access));
         if behind {
             cpu.steps += 1;
-            cpu.clock += access.cost(&self.config.costs);
+            cpu.clock += cost;
         }
         behind
     }

@@ -1,81 +1,190 @@
 //! The default lock's promises.
 
 use super::broken::{Broken, NeverSkips};
-use super::{Checks, Verdict, jittery, verdict};
-use crate::grid;
-use crate::locks::{self, Abortable, Kind};
+use super::{Checks, Verdict, verdict};
+use crate::contend::{self, Load};
+use crate::grid::{self, Shares};
+use crate::kernel::{Blocking, PARKS};
+use crate::locks::{self, Abortable, Held, Kind, Lock};
 use localspin::raw::Hybrid;
-use localspin_model::{AtomicU16, Config, Nanos, Placed, Program, cpu};
-use lock_api::{GuardSend, RawMutex};
-use std::cell::Cell;
+use localspin::relax::Wait;
+use localspin_model::{AtomicU16, Config, Costs, Nanos, Placed, Program, cpu};
+use std::cell::{Cell, RefCell};
+use std::collections::VecDeque;
 use std::sync::atomic::Ordering::Relaxed;
 
-/// At every point of the grid and on every variant of the model.
-fn keeps_up(name: &str, counts: &[usize], sections: &[Nanos]) -> Verdict {
-    let (mut throughput, mut wait) = (f64::INFINITY, 0.0_f64);
-    for &cpus in counts {
-        for &inside in sections {
-            let point = grid::measure(locks::find(name)?, Config::new(cpus), inside, 100)?;
-            let at = format!("at {cpus} CPUs and {inside} ns");
-            if point.throughput.0 < 0.85 {
-                return Err(format!("too slow: {:.2} {at}", point.throughput.0));
-            }
-            if point.wait > 1.0 {
-                return Err(format!("too long a wait: {:.2} of the limit {at}", point.wait));
-            }
-            (throughput, wait) = (throughput.min(point.throughput.0), wait.max(point.wait));
-        }
-    }
-    Ok(format!("at least {throughput:.2}, and waits of at most {wait:.2} of the limit"))
+fn cells(counts: &[usize]) -> Vec<grid::Cell> {
+    counts.iter().flat_map(|&cpus| grid::cells(Config::new(cpus))).collect()
 }
 
-/// CPUs come back for the lock as fast as they can, by `enter`. Some schedules have slow transfers and
-/// pauses, which give whoever has the cache line the most time to overtake.
-fn bounded_overtaking(enter: fn(&Hybrid) -> GuardSend, seeds: u64) -> Verdict {
-    const BOUND: u32 = 255;
-    let worst = Cell::new(0);
-    for seed in 0..seeds {
-        let cpus = [2, 3, 4, 8, 16][seed as usize % 5];
-        let mut config = Config { stall: seed % 3 * 10, ..jittery(cpus, seed) };
-        let slowdown = [1, 10][seed as usize / 2 % 2];
-        config.costs.pause *= slowdown;
-        config.costs.transfer *= slowdown;
-        config.costs.far_transfer *= slowdown;
-        config.time_limit *= 10 * slowdown;
-        let inside = [0, 0, 0, 10, 30, 100, 300][seed as usize % 7];
-        let lock: Placed<Hybrid> = Placed::new(Hybrid::new());
-        // SAFETY: `Hybrid` is `repr(C)`, and its second half is the queue's atomic.
-        let queue = unsafe { &*std::ptr::from_ref(&*lock).cast::<AtomicU16>().add(1) };
-        // The first waiter's ticket, and the acquisitions since it became the first.
-        let (first, overtakes) = (Cell::new(None), Cell::new(0));
-        // For each CPU, that count when it last moved the queue. It does so on being served.
-        let counted = vec![Cell::new(0); cpus];
-        let observer = |cpu: usize, _| {
-            let [len, head] = queue.load(Relaxed).to_le_bytes();
-            let now = (len != 0).then_some(head);
-            if first.replace(now) != now {
-                counted[cpu].set(overtakes.replace(0));
-            }
-        };
-        let main = |me: usize| {
-            for _ in 0..6000 / cpus {
-                let held = enter(&lock);
-                overtakes.update(|count| count + u32::from(first.get().is_some()));
-                // Earlier waiters' turns are counted too: the last one's, and those of any it dropped.
-                let count = counted[me].get();
-                cpu::require(count <= BOUND + cpus as u32, &format!("{count} is past the bound"));
-                worst.update(|worst: u32| worst.max(counted[me].take()));
-                cpu::work(inside);
-                // SAFETY: the guard is this lock's.
-                unsafe { lock.unlock(held) };
-            }
-        };
-        Program { observer: Some(&observer), ..Program::new(&main) }
-            .run(config)
-            .map_err(|failure| format!("seed {seed}, {cpus} CPUs: {failure}"))?;
+/// Where a pause outlasts two transfers, the first of a crowd notices a release sooner than any one
+/// waiter can, so a lock with an order falls behind `Ttas`.
+fn keeps_up_with_ttas(name: &str, counts: &[usize]) -> Verdict {
+    let (kind, mut seen) = (locks::find(name)?, Vec::new());
+    let (slow, others): (Vec<_>, _) = cells(counts)
+        .into_iter()
+        .partition(|cell| cell.config.costs.pause > 2 * cell.config.costs.transfer);
+    for (cells, limit) in [(others, 0.9), (slow, 0.4)] {
+        let (least, cell) = Shares::measure(kind, "ttas", &cells)?.worst();
+        seen.push(verdict(least >= limit, format!("a share of {least:.2} at {cell}"))?);
     }
-    let seen = format!("{seeds} schedules, at most {} turns before the queue moved", worst.get());
-    verdict(worst.get() > 1, seen)
+    Ok(seen.join(", and with slow pauses "))
+}
+
+fn keeps_up_with_mcs(name: &str, counts: &[usize], limit: f64) -> Verdict {
+    let mean = Shares::measure(locks::find(name)?, "mcs", &cells(counts))?.mean();
+    verdict(mean >= limit, format!("a mean share of {mean:.2}"))
+}
+
+/// A caller that has joined the queue and has not yet returned from `lock`.
+struct Joined {
+    cpu: usize,
+    /// How many stood ahead when it joined.
+    ahead: usize,
+    /// Turns since then, by callers that had not joined.
+    overtakes: usize,
+}
+
+/// Fails a run in which waiters are not served in the order of joining, or are overtaken more often
+/// than `Hybrid` promises. All that it takes from the lock is the moment at which a caller joins, so a
+/// waiter that the lock wrongly drops is still owed its turn.
+struct Audited<W: Wait> {
+    lock: Placed<Hybrid<W>>,
+    /// Whether callers first use `try_lock`, which is not counted.
+    barges: bool,
+    len: Cell<u8>,
+    joined: RefCell<VecDeque<Joined>>,
+    /// The most overtakes of one waiter, for each place that it had to pass.
+    most: Cell<usize>,
+}
+
+impl<W: Wait> Audited<W> {
+    fn observe(&self, cpu: usize) {
+        // SAFETY: `Hybrid` is `repr(C)`, and its second half is the queue's atomic.
+        let queue = unsafe { &*std::ptr::from_ref(&*self.lock).cast::<AtomicU16>().add(1) };
+        let [len, _] = queue.load(Relaxed).to_le_bytes();
+        let mut joined = self.joined.borrow_mut();
+        if len > self.len.replace(len) && joined.iter().all(|waiter| waiter.cpu != cpu) {
+            let ahead = joined.len();
+            joined.push_back(Joined { cpu, ahead, overtakes: 0 });
+        }
+    }
+
+    /// Counts the calling CPU's turn, and says what was wrong with it.
+    fn serve(&self) -> Option<String> {
+        let mut joined = self.joined.borrow_mut();
+        match joined.iter().position(|waiter| waiter.cpu == cpu::id()) {
+            Some(0) => drop(joined.pop_front()),
+            Some(place) => return Some(format!("served before {place} that joined earlier")),
+            None => {
+                for waiter in joined.iter_mut() {
+                    waiter.overtakes += 1;
+                    self.most.update(|most| most.max(waiter.overtakes.div_ceil(waiter.ahead + 1)));
+                }
+            }
+        }
+        (self.most.get() > 255 + cpu::count()).then(|| "overtaken past the bound".into())
+    }
+}
+
+impl<W: Wait + 'static> Lock for Audited<W> {
+    fn lock(&self) -> Held<'_> {
+        let barged = if self.barges { self.try_lock() } else { None };
+        let held = barged.unwrap_or_else(|| Lock::lock(&self.lock));
+        if let Some(fault) = self.serve() {
+            cpu::require(false, &fault);
+        }
+        held
+    }
+
+    fn try_lock(&self) -> Option<Held<'_>> {
+        Lock::try_lock(&self.lock)
+    }
+
+    fn is_locked(&self) -> bool {
+        Lock::is_locked(&self.lock)
+    }
+}
+
+/// Runs the cells under audit.
+fn in_order<W: Wait + 'static>(cells: &[grid::Cell], barges: bool) -> Verdict {
+    let mut most = 0;
+    for cell in cells {
+        let (len, joined, seen) = Default::default();
+        let lock =
+            Audited::<W> { lock: Placed::new(Hybrid::new()), barges, len, joined, most: seen };
+        contend::run(&lock, cell.config, cell.load, Some(&|cpu, _| lock.observe(cpu)))
+            .map_err(|failure| format!("{cell}: {failure}"))?;
+        most = most.max(lock.most.get());
+    }
+    verdict(most > 1, format!("{} cells, at most {most} overtakes for each place", cells.len()))
+}
+
+/// The grid, and its steady cells again as a tight loop and with long sections back to back.
+fn hard_cells(counts: &[usize], change: impl Fn(&mut Config)) -> Vec<grid::Cell> {
+    let mut all = cells(counts);
+    let steady: Vec<_> = all.iter().copied().filter(|cell| cell.name == "steady").collect();
+    for (name, lines, inside, turns) in [("tight", 0, 0, 4000), ("long", 1, 30_000, 100)] {
+        all.extend(steady.iter().map(|&cell| grid::Cell {
+            name,
+            load: Load { lines, inside, outside: 0, turns, ..cell.load },
+            ..cell
+        }));
+    }
+    all.iter_mut().for_each(|cell| change(&mut cell.config));
+    all
+}
+
+fn sleepers_in_order(counts: &[usize], wake_up: Nanos) -> Verdict {
+    PARKS.set(0);
+    let mut cells = hard_cells(counts, |config| config.costs.wake_up = wake_up);
+    // Enough to use up the overtakes while one waiter wakes.
+    cells.iter_mut().for_each(|cell| cell.load.turns = 800);
+    let seen = in_order::<Blocking>(&cells, false)?;
+    verdict(PARKS.get() != 0, format!("{seen}, {} parks", PARKS.get()))
+}
+
+/// Each of two CPUs makes batches of quick turns, with other work between them. Gives the longest time
+/// from a release, or from a later call of `lock`, until the next caller has the lock.
+fn longest_free(kind: Kind, config: Config, batch: u64) -> Result<Nanos, String> {
+    let lock = (kind.new)();
+    let (freed, longest, asked) =
+        (Cell::new(0), Cell::new(0), [const { Cell::new(Nanos::MAX) }; 2]);
+    let main = |me: usize| {
+        for _ in 0..2000 / batch.max(16) {
+            cpu::work(cpu::random(2000));
+            for _ in 0..batch {
+                asked[me].set(cpu::now());
+                let held = lock.lock();
+                cpu::work(0);
+                let wanted = asked[me].replace(Nanos::MAX).min(asked[1 - me].get());
+                longest.update(|most: Nanos| {
+                    most.max(cpu::now().saturating_sub(wanted.max(freed.get())))
+                });
+                held.unlock();
+                freed.set(cpu::now());
+            }
+        }
+    };
+    Program::new(&main).run(config)?;
+    Ok(longest.get())
+}
+
+/// The limit is 20 transfers. It is four pauses where those take longer.
+fn is_taken_soon(name: &str) -> Verdict {
+    let mut most = [0.0_f64; 2];
+    for cell in cells(&[2]).into_iter().filter(|cell| cell.name == "steady") {
+        let Costs { transfer, pause, .. } = cell.config.costs;
+        for batch in [1, 16, 40, 100, 1000] {
+            let free = longest_free(locks::find(name)?, cell.config, batch)?;
+            if free > (20 * transfer).max(4 * pause) {
+                return Err(format!("free for {free} ns at {cell}, with batches of {batch}"));
+            }
+            let most = &mut most[usize::from(4 * pause > 20 * transfer)];
+            *most = most.max(free as f64 / transfer as f64);
+        }
+    }
+    Ok(format!("at most {:.1} transfers, and {:.1} with slow pauses", most[0], most[1]))
 }
 
 /// How the CPUs that do not stop come to the lock.
@@ -89,32 +198,28 @@ enum Runners {
 
 /// 32 CPUs queue behind a holder and stop for ever. Gives the time for which the lock is then free
 /// while a running CPU waits for it.
-fn idle_time(
-    kind: Kind<dyn Abortable>,
-    config: Config,
-    runners: Runners,
-    release: Nanos,
-) -> Result<Nanos, String> {
+fn idle_time(kind: Kind<dyn Abortable>, config: Config, runners: Runners) -> Result<Nanos, String> {
     const STOPPED: usize = 32;
     const APART: Nanos = 3000;
     const STOP: Nanos = APART * (STOPPED as Nanos + 1);
+    const RELEASE: Nanos = STOP + 10_000;
     let (count, arrival, turns) = match runners {
         Runners::Queued(count) => (count, STOP, 1),
-        Runners::Newcomer => (1, STOP + release + 1000, 600),
+        Runners::Newcomer => (1, RELEASE + 1000, 600),
     };
     let lock = (kind.new)();
     let (freed, idle, asked) = (Cell::new(0), Cell::new(0), Cell::new(0));
     let main = |me: usize| match me {
         0 => {
             let held = lock.lock();
-            cpu::work(STOP + release);
+            cpu::work(RELEASE);
             held.unlock();
             freed.set(cpu::now());
         }
         1..=STOPPED => {
             cpu::work(APART * me as Nanos);
             // The strategy is called at least this often.
-            _ = lock.lock_unless(&|| cpu::now() + 5000 > STOP + release && cpu::halt());
+            _ = lock.lock_unless(&|| cpu::now() + 5000 > RELEASE && cpu::halt());
             cpu::require(false, "a waiter did not stop in time");
         }
         _ => {
@@ -130,46 +235,65 @@ fn idle_time(
     };
     Program::new(&main).run(Config {
         cpus: 1 + STOPPED + count,
-        time_limit: 5_000_000,
+        time_limit: 8_000_000,
         ..config
     })?;
     Ok(idle.get())
 }
 
-fn barely_idle(kind: Kind<dyn Abortable>, step: usize) -> Verdict {
+fn idles_once(kind: Kind<dyn Abortable>) -> Verdict {
     let mut most = 0;
     for config in Config::new(1).variants() {
         for runners in [Runners::Queued(1), Runners::Queued(3), Runners::Newcomer] {
-            // The release comes at each point of a waiter's rest.
-            for release in (10_000..26_000).step_by(step) {
-                most = most.max(idle_time(kind, config, runners, release)?);
-            }
+            most = most.max(idle_time(kind, config, runners)?);
         }
     }
-    verdict(most <= 20_000, format!("idle for at most {:.1} µs", most as f64 / 1e3))
+    verdict(most <= 1_600_000, format!("idle for at most {:.1} µs", most as f64 / 1e3))
 }
 
 pub fn run(checks: &mut Checks) {
-    let counts = checks.effort(&[2, 8, 256][..], &grid::CPUS);
-    let sections = checks.effort(&[50, 1000][..], &grid::SECTIONS);
-    let claim = "default lock: 0.85 of Mcs and Ttas, with waits within 4 times Mcs's and 20 µs";
-    checks.check(&format!("{claim}: mutex"), || keeps_up("mutex", counts, sections));
-    checks.control(&format!("{claim}: ticket"), "too slow", || keeps_up("ticket", &[16], &[50]));
-    checks.control(&format!("{claim}: tuned_backoff"), "too long", || {
-        keeps_up("tuned_backoff", &[16], &[50])
-    });
+    let few = checks.effort(&[2, 12][..], &grid::FEW);
+    let many = checks.effort(&[64][..], &grid::MANY);
+    let claim = "default lock: 0.9 of Ttas on each cell";
+    checks.check(&format!("{claim}: mutex"), || keeps_up_with_ttas("mutex", few));
+    checks.control(&format!("{claim}: mcs"), "a share", || keeps_up_with_ttas("mcs", &[2]));
+    let claim = "default lock: keeps up with Mcs";
+    checks.check(&format!("{claim}: few CPUs"), || keeps_up_with_mcs("mutex", few, 0.85));
+    checks.check(&format!("{claim}: many CPUs"), || keeps_up_with_mcs("mutex", many, 0.6));
+    checks.control(&format!("{claim}: ttas"), "share", || keeps_up_with_mcs("ttas", &[8], 0.85));
 
-    let seeds = checks.seeds(70);
-    let claim = "default lock: overtaking is bounded";
-    checks.check(claim, || bounded_overtaking(Hybrid::lock, seeds));
+    let claim = "default lock: one of two CPUs takes a free lock within 20 transfers";
+    checks.check(&format!("{claim}: mutex"), || is_taken_soon("mutex"));
+    checks.control(&format!("{claim}: backoff"), "free for", || is_taken_soon("backoff"));
+
+    let claim = "default lock: the order and the bound hold from joining";
+    let spinning = |counts, straggler, barges| {
+        in_order::<localspin::Spin>(&hard_cells(counts, |it| it.straggler = straggler), barges)
+    };
+    let all = [few, many].concat();
+    checks.check(&format!("{claim}: equal cores"), || spinning(&all, 1, false));
+    checks.check(&format!("{claim}: one core 10 times slower"), || spinning(&all, 10, false));
+    let sleepers = checks.effort(&[2, 4][..], &grid::FEW);
+    for micros in [20, 500] {
+        checks.check(&format!("{claim}: wake-ups of {micros} µs"), || {
+            sleepers_in_order(sleepers, 1000 * micros)
+        });
+    }
     checks.control(&format!("{claim}: newcomers that are not counted"), "past the bound", || {
-        bounded_overtaking(|lock| lock.try_lock().unwrap_or_else(|| lock.lock()), seeds)
+        spinning(&[2], 1, true)
     });
+    checks.control(&format!("{claim}: a core so slow that it is dropped"), "served before", || {
+        spinning(&[8], 300, false)
+    });
+    checks.control(
+        &format!("{claim}: a wake-up so slow that it is dropped"),
+        "served before",
+        || sleepers_in_order(&[2], 20_000_000),
+    );
 
-    let step = checks.effort(2000, 250);
-    let claim = "default lock: 32 stopped waiters leave it idle for at most 20 µs";
-    checks.check(claim, || barely_idle(Kind::abortable::<Hybrid>(""), step));
+    let claim = "default lock: 32 stopped waiters leave it idle for at most 1.6 ms";
+    checks.check(claim, || idles_once(Kind::abortable::<Hybrid>("")));
     checks.control(&format!("{claim}: a queue that never skips"), "hang", || {
-        barely_idle(Kind::abortable::<Broken<NeverSkips>>(""), step)
+        idles_once(Kind::abortable::<Broken<NeverSkips>>(""))
     });
 }

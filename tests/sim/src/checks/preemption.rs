@@ -8,7 +8,7 @@ use crate::locks::{self, Kind};
 use localspin_model::{Config, Event, Nanos, Program, cpu};
 use std::cell::Cell;
 
-/// Longer than any lock waits before it takes a waiter to be stopped.
+/// Longer than any lock waits before it takes one of three spinning waiters to be stopped.
 const TIME_SLICE: Nanos = 200_000;
 
 /// One of three CPUs loses a time slice in its turn, and then carries on.

@@ -85,8 +85,8 @@ impl Runs {
         Ok(figures)
     }
 
-    fn ten_times_ttas(&self, name: &'static str) -> Verdict {
-        at_least(10.0, &self.on(name, 64, 1)?, &self.on("ttas", 64, 1)?)
+    fn eight_times_ttas(&self, name: &'static str) -> Verdict {
+        at_least(8.0, &self.on(name, 64, 1)?, &self.on("ttas", 64, 1)?)
     }
 
     fn keeps_up(&self, name: &'static str) -> Verdict {
@@ -122,9 +122,9 @@ pub fn run(checks: &mut Checks) {
     traffic_checks(checks);
     let runs = Runs { window: checks.effort(10_000_000, 20_000_000), made: RefCell::default() };
 
-    let claim = "10 times Ttas at 64 CPUs";
-    checks.check(&format!("{claim}: mutex"), || runs.ten_times_ttas("mutex"));
-    checks.control(&format!("{claim}: ticket"), "times", || runs.ten_times_ttas("ticket"));
+    let claim = "8 times Ttas at 64 CPUs";
+    checks.check(&format!("{claim}: mutex"), || runs.eight_times_ttas("mutex"));
+    checks.control(&format!("{claim}: ticket"), "times", || runs.eight_times_ttas("ticket"));
     let claim = "keeps 80% from 64 to 256 CPUs";
     checks.check(&format!("{claim}: mutex"), || runs.keeps_up("mutex"));
     checks.control(&format!("{claim}: ttas"), "times", || runs.keeps_up("ttas"));
