@@ -283,7 +283,7 @@ pub fn run(checks: &mut Checks) {
         spinning(&[2], 1, true)
     });
     checks.control(&format!("{claim}: a core so slow that it is dropped"), "served before", || {
-        spinning(&[8], 300, false)
+        spinning(&[12], 5000, false)
     });
     checks.control(
         &format!("{claim}: a wake-up so slow that it is dropped"),
