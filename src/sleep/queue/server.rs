@@ -3,7 +3,8 @@
 use super::list::{Link, List};
 use super::node::{ARRIVING, LISTED, Node, PICKED, Picked, Verdict};
 use super::{BUSY, Gate, IDLE, NOTED, QUEUED, WAITERS, update};
-use crate::sync::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use crate::sync::Ordering::{self, AcqRel, Acquire, Relaxed, Release};
+use crate::sync::machine;
 use core::ptr::{self, NonNull};
 
 /// The role of server. It lasts until [`serve`](Self::serve) returns.
@@ -11,6 +12,8 @@ use core::ptr::{self, NonNull};
 pub(super) struct Server<'a, G: Gate> {
     gate: &'a G,
     list: List<'a, G::Claim>,
+    /// The queue's word, as we last saw it. With requests in hand, it is read again before it is used.
+    state: usize,
     /// Requests that the last server left with us: some that are newest first, and then some later ones
     /// that are oldest first.
     inherited: [*mut Node<G::Claim>; 2],
@@ -33,6 +36,12 @@ fn knocked(state: usize) -> usize {
     state & !WAITERS | if state & BUSY == 0 { BUSY } else { NOTED }
 }
 
+/// A first guess for a compare-and-swap. Any will do, so a model need not explore which a load gives.
+#[inline]
+fn guess(gate: &impl Gate) -> usize {
+    if machine::SHORT_WAITS { IDLE } else { gate.state() }
+}
+
 impl<'a, G: Gate> Server<'a, G> {
     /// In a node's `request`, between the two steps of a push.
     const UNLINKED: *mut Node<G::Claim> = ptr::without_provenance_mut(1);
@@ -40,9 +49,9 @@ impl<'a, G: Gate> Server<'a, G> {
     /// # Safety
     ///
     /// The caller has just got the role.
-    unsafe fn new(gate: &'a G, inherited: [*mut Node<G::Claim>; 2]) -> Self {
+    unsafe fn new(gate: &'a G, state: usize, inherited: [*mut Node<G::Claim>; 2]) -> Self {
         // SAFETY: we are the server, follow only this queue's links, and deliver nothing.
-        Self { gate, list: unsafe { List::new(&gate.head().first) }, inherited }
+        Self { gate, list: unsafe { List::new(&gate.head().first) }, state, inherited }
     }
 
     /// Changes the gate's state, and in the same step knocks if anybody is waiting. It gives the
@@ -54,12 +63,10 @@ impl<'a, G: Gate> Server<'a, G> {
         // Acquire: pairs with the last server's going. Release: pairs with the next server, and with
         // whoever takes what the change has freed.
         let (Ok(found) | Err(found)) =
-            update(&gate.head().word, gate.state(), AcqRel, |state| Some(step(state)));
+            update(&gate.head().word, guess(gate), AcqRel, |state| Some(step(state)));
         // SAFETY: we have made it `BUSY`.
-        (
-            found,
-            (found & WAITERS == QUEUED).then(|| unsafe { Self::new(gate, [ptr::null_mut(); 2]) }),
-        )
+        let server = || unsafe { Self::new(gate, step(found), [ptr::null_mut(); 2]) };
+        (found, (found & WAITERS == QUEUED).then(server))
     }
 
     /// Pushes a node's request, and knocks.
@@ -83,49 +90,55 @@ impl<'a, G: Gate> Server<'a, G> {
         if later != Self::UNLINKED {
             request.store(later, Relaxed);
             // SAFETY: the server found our push half done, and left us its role.
-            return Some(unsafe { Self::new(gate, [earlier, link.as_ptr()]) });
+            return Some(unsafe {
+                Self::new(gate, BUSY, [earlier, link.as_ptr()])
+            });
         }
         // Acquire and Release: as in `knock`.
         let (Ok(found) | Err(found)) =
-            update(&head.word, gate.state(), AcqRel, |state| Some(knocked(state)));
+            update(&head.word, guess(gate), AcqRel, |state| Some(knocked(state)));
         // SAFETY: we have made it `BUSY`.
-        (found & BUSY == 0).then(|| unsafe { Self::new(gate, [ptr::null_mut(); 2]) })
+        (found & BUSY == 0)
+            .then(|| unsafe { Self::new(gate, knocked(found), [ptr::null_mut(); 2]) })
     }
 
     /// Takes in the requests, picks at most one node if `may_pick`, and gives the role up.
     pub(super) fn serve(mut self, may_pick: bool) -> Served<G::Claim> {
-        let word = &self.gate.head().word;
         let mut served = Served::NOTHING;
         if !self.take_requests() {
             return served;
         }
         // Not a wait: it goes round only when somebody has knocked, left or changed the gate.
         loop {
-            // Acquire: pairs with the knocks.
-            let state = word.load(Acquire);
+            let state = self.state;
             if state & WAITERS == NOTED {
-                // Acquire: pairs with the knocks that this clears.
-                let looking = word.compare_exchange(state, state - NOTED + BUSY, Acquire, Relaxed);
-                if looking.is_ok() && !self.take_requests() {
+                if self.change(state - NOTED + BUSY, Acquire) && !self.take_requests() {
                     return Served { more: false, ..served };
                 }
                 continue;
             }
             let first = self.list.first();
-            served.more = first.is_some_and(|first| self.is_due(first, state));
-            if let Some(first) =
-                first.filter(|_| served.more && may_pick && served.picked.is_none())
-            {
-                served.picked = self.pick(first, state);
+            let due = first.filter(|&first| self.is_due(first, state));
+            served.more = due.is_some();
+            if let Some(first) = due.filter(|_| may_pick && served.picked.is_none()) {
+                served.picked = self.pick(first);
                 continue;
             }
             let claim = first.map(|first| self.list.node(first).claim);
             let rest = G::leave_with(claim, state) & !WAITERS | first.map_or(IDLE, |_| QUEUED);
             // Release: pairs with `knock` and `request`.
-            if word.compare_exchange(state, rest, Release, Relaxed).is_ok() {
+            if self.change(rest, Release) {
                 return served;
             }
         }
+    }
+
+    /// Writes the word, if it is as we last saw it.
+    fn change(&mut self, new: usize, order: Ordering) -> bool {
+        // Acquire: pairs with the knocks and releases, in each value that we see or replace.
+        let changed = self.gate.head().word.compare_exchange(self.state, new, order, Acquire);
+        self.state = changed.err().unwrap_or(new);
+        changed.is_ok()
     }
 
     /// The verdict of a node that needs no gate. All such nodes are at the front.
@@ -137,26 +150,25 @@ impl<'a, G: Gate> Server<'a, G> {
         self.fate(link).is_some() || self.gate.admits(self.list.node(link).claim, state)
     }
 
-    /// Takes off the front node, which is due in `state`, unless that has changed or it is leaving.
-    fn pick(&self, link: Link<G::Claim>, state: usize) -> Option<Picked<G::Claim>> {
-        let (node, word) = (self.list.node(link), &self.gate.head().word);
+    /// Takes off the front node, which is due, unless the gate has changed or the node is leaving.
+    fn pick(&mut self, link: Link<G::Claim>) -> Option<Picked<G::Claim>> {
         if let Some(verdict) = self.fate(link) {
-            node.stage.store(PICKED, Relaxed);
+            self.list.node(link).stage.store(PICKED, Relaxed);
             self.list.remove(link);
             return Some(Picked(link, verdict));
         }
-        let taken = G::take(node.claim, state);
-        if taken != state {
-            // Acquire: pairs with the release of what is taken.
-            word.compare_exchange(state, taken, Acquire, Relaxed).ok()?;
+        let (claim, state) = (self.list.node(link).claim, self.state);
+        let taken = G::take(claim, state);
+        if taken != state && !self.change(taken, Acquire) {
+            return None;
         }
         self.list.remove(link);
-        if node.stage.compare_exchange(LISTED, PICKED, Relaxed, Relaxed).is_ok() {
-            self.gate.picked(node.claim, state);
+        if self.list.node(link).stage.compare_exchange(LISTED, PICKED, Relaxed, Relaxed).is_ok() {
+            self.gate.picked(claim, state);
             return Some(Picked(link, Verdict::Admitted));
         }
         // Its request will bring it back. The earlier releases carry on through this.
-        _ = update(word, taken, Relaxed, |state| Some(G::undo(node.claim, state)));
+        while !self.change(G::undo(claim, self.state), Acquire) {}
         None
     }
 
@@ -179,9 +191,14 @@ impl<'a, G: Gate> Server<'a, G> {
                 }
                 oldest = link.as_ptr();
             }
+            let has_requests = !oldest.is_null();
             while let Some(link) = NonNull::new(oldest) {
                 oldest = self.list.node(link).request.load(Relaxed);
                 self.carry_out(link);
+            }
+            if has_requests {
+                // No claim may be newer than the state that judges it. Acquire: as in `change`.
+                self.state = self.gate.head().word.load(Acquire);
             }
             // The last server may have cleared notes for requests that it had not yet taken.
             if !core::mem::take(&mut is_inherited) {
