@@ -78,30 +78,34 @@ impl<C: Share> InOrder<C> {
     /// Takes `share` if it is free and nobody is queued, and gives the value that it found.
     #[inline]
     pub(super) fn try_take(&self, share: C) -> Option<usize> {
+        self.take_from(self.state(), share).ok()
+    }
+
+    #[inline]
+    fn take_from(&self, loaded: usize, share: C) -> Result<usize, usize> {
         let take = |state| {
             (Self::is_open(share, state) && self.admits(share, state))
                 .then(|| Self::take(share, state))
         };
         // Acquire: pairs with each release.
-        update(&self.0.word, self.state(), Acquire, take).ok()
+        update(&self.0.word, loaded, Acquire, take)
     }
 
     /// Waits for `share`, and says whether it came before the deadline.
     #[cold]
     pub(super) fn wait<S: Park, W: Wait>(&self, share: C, deadline: &mut impl Deadline) -> bool {
         let worth_trying = |state| !Self::is_open(share, state) || self.admits(share, state);
-        for _ in 0..=YIELDS {
+        for _ in 0..YIELDS {
             if deadline.is_over() {
                 return false;
             }
-            let Ok(_) = Waiter::<W>::new().briefly(&self.0.word, Relaxed, SPINS, worth_trying);
-            if self.try_take(share).is_some() {
-                return true;
+            let Ok(seen) =
+                Waiter::<W>::new().briefly(&self.0.word, Relaxed, SPINS.max(1), worth_trying);
+            match seen.map(|seen| self.take_from(seen, share)) {
+                Some(Ok(_)) => return true,
+                Some(Err(found)) if S::SLEEPS && !Self::is_open(share, found) => S::yield_now(),
+                _ => break,
             }
-            if !S::SLEEPS || Self::is_open(share, self.state()) {
-                break;
-            }
-            S::yield_now();
         }
         queued::<_, S, W>(self, share, |place| place.wait(deadline)) == Verdict::Admitted
     }

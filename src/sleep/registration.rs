@@ -179,8 +179,9 @@ impl<'a, S: Park, W: Wait> Registration<'a, S, W> {
         if let (Some(sleeper), Some(place)) = (&self.sleeper, self.place()) {
             let Some(verdict) = place.verdict() else {
                 // A wake-up that is just coming may go to whoever was named before.
-                if !sleeper.arm(owner.clone()) {
-                    owner.wake();
+                let spare = owner.clone();
+                if !sleeper.arm(owner) {
+                    spare.wake();
                 }
                 return;
             };

@@ -22,7 +22,7 @@ describe() {
         "multicore,heap locks,readers $smp"
         "multicore,heap $handlers $masked"
         "multicore,heap tasks threads:4:4"
-        "multicore,heap sleep threads:2"
+        "multicore,heap sleep,waits threads:2"
         "diagnostics interrupts $masked"
         "diagnostics tasks,sleep threads:2:2"
         "diagnostics diagnostics threads:4"
@@ -49,7 +49,7 @@ describe() {
         machine=(qemu-system-arm -M microbit "${semihosting[@]}")
         smoke=("cortex-m-section,heap smoke,tasks icount:1")
         builds=(
-            "cortex-m-section,heap locks,readers,sleep,$handlers icount:1"
+            "cortex-m-section,heap locks,readers,sleep,waits,$handlers icount:1"
             "cortex-m-section,diagnostics interrupts icount:1"
         )
         ;;
@@ -57,7 +57,7 @@ describe() {
         target=thumbv8m.main-none-eabi package=qemu-system-arm
         machine=(qemu-system-arm -M mps2-an521 "${semihosting[@]}")
         builds=(
-            "multicore,heap locks,readers,sections,sleep,ceilings,$handlers threads:2:2"
+            "multicore,heap locks,readers,sections,sleep,waits,ceilings,$handlers threads:2:2"
             "diagnostics interrupts threads:2:2"
             "diagnostics diagnostics threads:2"
         )
@@ -68,7 +68,7 @@ describe() {
         smoke=("multicore smoke,tasks threads:2")
         builds=(
             "single-core,heap locks,readers,$handlers icount:1"
-            "multicore locks,readers,interrupts,sections,sleep threads:2:2"
+            "multicore locks,readers,interrupts,sections,sleep,waits threads:2:2"
             "none locks,readers $smp"
         )
         ;;

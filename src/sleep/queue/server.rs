@@ -12,7 +12,7 @@ use core::ptr::{self, NonNull};
 pub(super) struct Server<'a, G: Gate> {
     gate: &'a G,
     list: List<'a, G::Claim>,
-    /// The queue's word, as we last saw it. With requests in hand, it is read again before it is used.
+    /// The queue's word, as we last saw it. Nothing is decided by it without a `change`.
     state: usize,
     /// Requests that the last server left with us: some that are newest first, and then some later ones
     /// that are oldest first.
@@ -90,9 +90,7 @@ impl<'a, G: Gate> Server<'a, G> {
         if later != Self::UNLINKED {
             request.store(later, Relaxed);
             // SAFETY: the server found our push half done, and left us its role.
-            return Some(unsafe {
-                Self::new(gate, BUSY, [earlier, link.as_ptr()])
-            });
+            return Some(unsafe { Self::new(gate, BUSY, [earlier, link.as_ptr()]) });
         }
         // Acquire and Release: as in `knock`.
         let (Ok(found) | Err(found)) =
@@ -158,8 +156,8 @@ impl<'a, G: Gate> Server<'a, G> {
             return Some(Picked(link, verdict));
         }
         let (claim, state) = (self.list.node(link).claim, self.state);
-        let taken = G::take(claim, state);
-        if taken != state && !self.change(taken, Acquire) {
+        // Even if it takes nothing: the claim may be newer than the state.
+        if !self.change(G::take(claim, state), Acquire) {
             return None;
         }
         self.list.remove(link);
@@ -191,14 +189,9 @@ impl<'a, G: Gate> Server<'a, G> {
                 }
                 oldest = link.as_ptr();
             }
-            let has_requests = !oldest.is_null();
             while let Some(link) = NonNull::new(oldest) {
                 oldest = self.list.node(link).request.load(Relaxed);
                 self.carry_out(link);
-            }
-            if has_requests {
-                // No claim may be newer than the state that judges it. Acquire: as in `change`.
-                self.state = self.gate.head().word.load(Acquire);
             }
             // The last server may have cleared notes for requests that it had not yet taken.
             if !core::mem::take(&mut is_inherited) {

@@ -9,59 +9,15 @@ use common::{Data, threads};
 use localspin::mutex::SpinMutex;
 use localspin::relax::{Park, Scheduler};
 use localspin::sleep::{Condvar, Mutex, RwLock, Semaphore, Spinning, WaitQueue};
-use localspin::timed::Clock;
 use localspin_model::{AtomicBool, AtomicU8, Model};
-use scheduler::{Thread, Tokens};
-use std::cell::Cell;
+use scheduler::{Hasty, TIMEOUT, Tokens, deadlocks};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::time::Duration;
 
 const MODEL: Model = Model { preemptions: 2, atomics: 96 };
 /// For the models with the most steps.
 const SHALLOW: Model = Model { preemptions: 1, ..MODEL };
 /// For the models with two threads.
 const DEEP: Model = Model { preemptions: 3, ..MODEL };
-
-/// [`Tokens`], with timed parks that end at once, and a clock that ticks whenever it is read.
-struct Hasty;
-
-/// Long enough to park once.
-const TIMEOUT: Duration = Duration::from_secs(2);
-
-impl Scheduler for Hasty {
-    fn yield_now() {}
-}
-
-impl Park for Hasty {
-    type Thread = Thread;
-
-    const PARK_TIMEOUT: Option<fn(Duration)> = Some(|_| ());
-
-    fn current() -> Thread {
-        Tokens::current()
-    }
-
-    fn park() {
-        Tokens::park();
-    }
-
-    fn unpark(thread: Thread) {
-        Tokens::unpark(thread);
-    }
-}
-
-impl Clock for Hasty {
-    type Instant = u32;
-
-    fn now() -> u32 {
-        loom::thread_local!(static NOW: Cell<u32> = Cell::new(0));
-        NOW.with(|now| now.replace(now.get() + 1))
-    }
-
-    fn ticks_per_second() -> u64 {
-        1
-    }
-}
 
 /// A count with no ordering of its own, and a queue to wait for it in.
 struct Items<S>(AtomicU8, WaitQueue<S>);
@@ -350,20 +306,6 @@ mod rwlock {
             });
         });
     }
-}
-
-/// Fails unless `model` finds a deadlock. That aborts, so it runs in a process of its own.
-fn deadlocks(model: impl FnOnce()) {
-    const CHILD: &str = "LOCALSPIN_TEST_CHILD";
-    if std::env::var_os(CHILD).is_some() {
-        return model();
-    }
-    let name = std::thread::current().name().unwrap().to_owned();
-    let mut child = std::process::Command::new(std::env::current_exe().unwrap());
-    child.args(["--exact", &name, "--nocapture"]).env(CHILD, "1").env("RUST_BACKTRACE", "0");
-    let output = child.output().unwrap();
-    let message = String::from_utf8_lossy(&output.stderr);
-    assert!(!output.status.success() && message.contains("deadlock"), "{message}");
 }
 
 /// The waiter tests its condition only before it joins the queue.

@@ -6,7 +6,7 @@
 use crate::board::{self, MAX_CPUS};
 use core::ptr;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use core::sync::atomic::{AtomicPtr, AtomicU32, compiler_fence};
+use core::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, compiler_fence};
 
 /// In microseconds.
 pub const LONGEST_TICK: u32 = 500 + 1024;
@@ -29,6 +29,7 @@ struct PerCpu {
     random: AtomicU32,
     /// How many timer and IPI handlers are running.
     depth: AtomicU32,
+    is_tickless: AtomicBool,
 }
 
 static CPUS: [PerCpu; MAX_CPUS] = [const {
@@ -36,6 +37,7 @@ static CPUS: [PerCpu; MAX_CPUS] = [const {
         handlers: [const { AtomicPtr::new(ptr::null_mut()) }; 4],
         random: AtomicU32::new(0),
         depth: AtomicU32::new(0),
+        is_tickless: AtomicBool::new(false),
     }
 }; MAX_CPUS];
 
@@ -65,6 +67,15 @@ pub fn masked<T>(body: impl FnOnce() -> T) -> T {
     result
 }
 
+/// Runs `body`, during which this CPU sets no further tick.
+pub fn without_ticks(body: impl FnOnce()) {
+    let is_tickless = &CPUS[board::cpu()].is_tickless;
+    is_tickless.store(true, Relaxed);
+    body();
+    is_tickless.store(false, Relaxed);
+    masked(schedule_tick);
+}
+
 /// Whether the caller is in a timer or IPI handler.
 pub fn in_handler() -> bool {
     masked(|| CPUS[board::cpu()].depth.load(Relaxed) != 0)
@@ -80,7 +91,7 @@ pub(crate) fn dispatch(source: Source) {
     depth.store(outer + 1, Relaxed);
     compiler_fence(SeqCst);
     call(source);
-    if source == Source::Timer {
+    if source == Source::Timer && !CPUS[board::cpu()].is_tickless.load(Relaxed) {
         schedule_tick();
     }
     compiler_fence(SeqCst);

@@ -18,6 +18,7 @@ mod readers;
 mod rwlocks;
 mod scaling;
 mod sleeping;
+mod waits;
 mod switching;
 mod tables;
 mod timeouts;
@@ -113,6 +114,7 @@ pub fn run(mut args: Arguments) -> Result<ExitCode, String> {
         default_lock::run,
         readers::run,
         sleeping::run,
+        waits::run,
         switching::run,
     ] {
         group(&mut checks);

@@ -20,10 +20,10 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 /// By then everybody has done all that they can.
-const LATE: Nanos = 400_000;
+pub const LATE: Nanos = 400_000;
 
 /// The scheduler `P`, with a timed park.
-struct Timed<P>(PhantomData<P>);
+pub struct Timed<P>(PhantomData<P>);
 
 impl<P: Park> Scheduler for Timed<P> {
     fn yield_now() {
@@ -300,7 +300,7 @@ fn unrelated_locks<const N: usize>(seeds: u64) -> Verdict {
 }
 
 /// Can mask, but has no preemption hooks.
-struct MasksOnly;
+pub struct MasksOnly;
 
 // SAFETY: as for `Sim`, whose numbers and mask it has.
 unsafe impl Kernel for MasksOnly {

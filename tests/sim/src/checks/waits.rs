@@ -1,0 +1,211 @@
+//! `kill`, `poll`, a futex and a completion, with an interrupt at each step of a waiter or the waker. Then
+//! what a kernel that can mask is promised: a wait that ends on time, and wakes nobody under its guard.
+
+#[path = "../../../qemu/src/shared/stories.rs"]
+mod stories;
+
+use super::inject::at_each_step;
+use super::sleeping::{LATE, MasksOnly, Timed};
+use super::{Checks, Verdict, jittery};
+use crate::kernel::Sim;
+use localspin::raw::Ttas;
+use localspin::relax::{Park, Scheduler, Wait};
+use localspin::sleep::{Condvar, Semaphore, Spinning, WaitQueue};
+use localspin::{Spin, irq};
+use localspin_model::{AtomicPtr, AtomicUsize, Nanos, Placed, Program, cpu};
+use std::cell::Cell;
+use std::time::Duration;
+use stories::{Completion, Futex, KINDS_OF_WAIT, Kill, Poll, Story};
+
+/// The handler wakes if it may and nobody has begun to, and otherwise stands for a preemption.
+fn tell<T: Story>(seeds: u64, can_mask: bool, is_control: bool, new: fn(u64) -> T) -> Verdict {
+    let cpus = T::WAITERS + 1;
+    at_each_step(seeds, |seed, injection| {
+        let (story, is_waking) = (Placed::new(new(seed / cpus as u64)), Cell::new(false));
+        let (is_woken, running) = (Cell::new(false), Cell::new(cpus));
+        let try_wake = || {
+            if !is_waking.replace(true) {
+                is_woken.set(story.wake());
+                is_waking.set(is_woken.get());
+            }
+        };
+        let task = |me| {
+            if me < T::WAITERS {
+                return story.wait(me, is_control.then_some(&|| cpu::work(LATE)));
+            }
+            while !is_woken.get() {
+                cpu::work(cpu::random(8000));
+                try_wake();
+            }
+        };
+        let main = |me| {
+            if me == seed as usize % cpus {
+                injection.during(0, || task(me))
+            } else {
+                task(me)
+            }
+            if running.replace(running.get() - 1) == 1 {
+                cpu::require(story.ended_well(), "something was left behind");
+            }
+        };
+        let handler = |_| {
+            injection.take();
+            if can_mask || T::SUITS_ANY_HANDLER {
+                try_wake();
+            }
+            cpu::work(10_000);
+        };
+        Program { handler: &handler, ..Program::new(&main) }.run(jittery(cpus, seed))
+    })
+}
+
+const TIMEOUT: Duration = Duration::from_micros(20);
+
+/// A task that releases, or one that waits, is preempted for good at each step. Another's wait runs out.
+fn ends_on_time<W: Wait>(seeds: u64) -> Verdict {
+    at_each_step(seeds, |seed, injection| {
+        let event = Placed::new(Semaphore::<Timed<Sim>, W>::new(0));
+        let main = |me| match me {
+            0 => {
+                cpu::work(12_000);
+                injection.during(0, || match seed % 2 {
+                    0 => event.release(),
+                    _ => drop(event.try_acquire_for(TIMEOUT / 10)),
+                });
+            }
+            1 => {
+                drop(event.try_acquire_for(TIMEOUT));
+                cpu::work(TIMEOUT.as_nanos() as Nanos);
+                cpu::power_off();
+            }
+            _ => {
+                cpu::work(LATE);
+                cpu::require(false, "a timeout was late");
+            }
+        };
+        let handler = |_| {
+            injection.take();
+            cpu::halt();
+        };
+        Program { handler: &handler, ..Program::new(&main) }.run(jittery(3, seed))
+    })
+}
+
+/// A handler makes a timed wait of its own, at each step of the one that it interrupts.
+fn two_levels<W: Wait>(seeds: u64) -> Verdict {
+    at_each_step(seeds, |seed, injection| {
+        let event = Placed::new(Semaphore::<Spinning<Sim>, W>::new(0));
+        let wait = || cpu::require(event.try_acquire_for(TIMEOUT / 10).is_none(), "a permit came");
+        let handler = |_| {
+            injection.take();
+            wait();
+        };
+        let main = |_| injection.during(0, wait);
+        Program { handler: &handler, ..Program::new(&main) }.run(jittery(1, seed))
+    })
+}
+
+static TASK_TABLE: irq::Mutex<usize, MasksOnly, Ttas> = irq::Mutex::new(0);
+
+/// A scheduler whose hooks lock the task table.
+struct Locking;
+
+impl Scheduler for Locking {
+    fn yield_now() {
+        Sim::yield_now();
+    }
+}
+
+impl Park for Locking {
+    type Thread = usize;
+
+    fn current() -> usize {
+        Sim::current()
+    }
+
+    fn park() {
+        drop(TASK_TABLE.lock());
+        Sim::park();
+    }
+
+    fn unpark(thread: usize) {
+        let _table = TASK_TABLE.lock();
+        Sim::unpark(thread);
+    }
+}
+
+/// Three tasks wait for a count in the task table, and end up with its guard. A task adds to it outside
+/// that lock, and a handler that locks the table comes at each step.
+fn holds_the_task_table(seeds: u64, with_condvar: bool, is_control: bool) -> Verdict {
+    at_each_step(seeds, |seed, injection| {
+        let objects = Placed::new((
+            WaitQueue::<Locking, MasksOnly>::new(),
+            Condvar::<Locking, MasksOnly>::new(),
+        ));
+        let (queue, changed) = &*objects;
+        let task = |me| {
+            cpu::work(cpu::random(if me == 0 { 6000 } else { 4000 }));
+            if me == 0 {
+                for _ in 0..3 {
+                    let mut count = TASK_TABLE.lock();
+                    *count += 1;
+                    let _kept = is_control.then_some(count);
+                    if with_condvar { changed.notify_all() } else { queue.wake_one() }
+                }
+            } else if with_condvar {
+                let mut count = TASK_TABLE.lock();
+                changed.wait_while(&mut count, |count| *count == 0);
+                *count -= 1;
+            } else {
+                *queue.wait_until_some(|| Some(TASK_TABLE.lock()).filter(|count| **count != 0)) -=
+                    1;
+            }
+        };
+        let main =
+            |me| if me == seed as usize % 2 { injection.during(0, || task(me)) } else { task(me) };
+        let handler = |_| {
+            injection.take();
+            cpu::work(2000);
+            drop(TASK_TABLE.lock());
+        };
+        Program { handler: &handler, ..Program::new(&main) }.run(jittery(4, seed))
+    })
+}
+
+pub fn run(checks: &mut Checks) {
+    let stuck = "nobody is left";
+    macro_rules! story {
+        ($name:literal, $seeds:expr, $new:expr) => {{
+            fn check<W: Wait>(seeds: u64, can_mask: bool, is_control: bool) -> Verdict {
+                tell(seeds, can_mask, is_control, $new)
+            }
+            let (name, seeds) = (concat!("waits: ", $name), $seeds);
+            checks
+                .check(&format!("{name}, with a mask"), || check::<MasksOnly>(seeds, true, false));
+            checks.check(&format!("{name}, with no kernel"), || check::<Spin>(seeds, false, false));
+            checks.control(&format!("{name}, with a gap"), stuck, || {
+                check::<MasksOnly>(seeds, true, true)
+            });
+        }};
+    }
+    let seeds = checks.seeds(12);
+    story!("kill", seeds.max(2 * KINDS_OF_WAIT as u64), |kind| {
+        Kill::<Sim, W>::new(kind as usize % KINDS_OF_WAIT, || Sim::unpark(0))
+    });
+    story!("poll", seeds, |_| Poll::<Sim, W>::default());
+    story!("futex", seeds, |_| Futex::<Sim, W, 3>::default());
+    story!("completion", seeds, |_| Completion::<Sim, W>::new(|_| ()));
+
+    let claim = "waits: a timeout ends on time";
+    checks.check(&format!("{claim}: with a mask"), || ends_on_time::<MasksOnly>(seeds));
+    checks.control(&format!("{claim}: with no kernel"), "late", || ends_on_time::<Spin>(seeds));
+    checks.check("waits: two interrupt levels time out", || two_levels::<MasksOnly>(1));
+    checks.control("waits: two interrupt levels, with no kernel", stuck, || two_levels::<Spin>(1));
+    for (name, with_condvar) in [("wait queue", false), ("condvar", true)] {
+        let claim = format!("waits: no hook runs under the waiter's guard: {name}");
+        checks.check(&claim, || holds_the_task_table(seeds, with_condvar, false));
+        checks.control(&format!("{claim}, woken under it"), stuck, || {
+            holds_the_task_table(seeds, with_condvar, true)
+        });
+    }
+}
