@@ -17,6 +17,8 @@ mod readers;
 mod report;
 mod scenarios;
 mod sleep;
+#[cfg(feature = "sleep")]
+mod sleepers;
 mod targets;
 mod trial;
 mod work;

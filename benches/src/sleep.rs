@@ -3,9 +3,10 @@
 use crate::contenders::Entries;
 use crate::contenders::Side::{Control, Ours, Peer};
 use crate::crew::fail;
+use crate::load::Shape;
 use crate::locks::{lock, mutex};
 use crate::scenarios::{Scenario, Suite};
-use crate::targets::Bound::BestPeer;
+use crate::targets::Bound::{BestPeer, Time};
 use crate::targets::Target;
 use crate::trial::{Outcome, OwnLine, Trial};
 use localspin::mutex::GenericMutex;
@@ -13,16 +14,24 @@ use localspin::raw::Hybrid;
 use localspin::relax::{SpinThenBlock, StdScheduler};
 use localspin::sleep;
 use std::ops::DerefMut;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 pub const SUITE: Suite = Suite { scenarios, targets: TARGETS };
 
-const TARGETS: &[Target] =
-    &[("sleep-ping-pong", "sleep", BestPeer(1.05)), ("sleep-buffer", "sleep", BestPeer(1.05))];
+const TARGETS: &[Target] = &[
+    ("sleep-ping-pong", "sleep", BestPeer(1.05)),
+    ("sleep-buffer", "sleep", BestPeer(1.05)),
+    ("sleep-rwlock", "sleep", Time(1.25, "parking_lot")),
+];
 
 fn scenarios(_cores: usize) -> Vec<Scenario> {
     let small = "four producers, four consumers and 4 slots";
     let large = "four producers, four consumers and 64 slots";
+    let mix = |writes| {
+        let scenario = Scenario::new(format!("sleep-rwlock-{writes}"), 12, rwlocks);
+        let shape = Shape { writes, random: true, ..Shape::PLAIN };
+        scenario.doing("read or write lock").shaped(shape).working(50, 100).crowded_on(2)
+    };
     vec![
         Scenario::new("sleep-uncontended", 1, mutexes).doing("sleeping mutex"),
         Scenario::new("sleep-notify", 1, notifiers).doing("notifying nobody"),
@@ -35,6 +44,14 @@ fn scenarios(_cores: usize) -> Vec<Scenario> {
         Scenario::new("sleep-one-core", 2, monitors::<1>).doing("taking turns").crowded_on(1),
         Scenario::new("sleep-buffer-4", 8, monitors::<4>).doing(small).crowded_on(2),
         Scenario::new("sleep-buffer-64", 8, monitors::<64>).doing(large).crowded_on(2),
+        mix(10),
+        mix(100),
+        Scenario::new("sleep-semaphore", 12, semaphores).working(50, 100).crowded_on(2),
+        Scenario {
+            millis: 40,
+            rounds: 8,
+            ..Scenario::new("sleep-many", 1, crate::sleepers::contenders).doing("many sleepers")
+        },
     ]
 }
 
@@ -44,6 +61,33 @@ fn mutexes(all: &mut Entries) {
     all.add(Peer, "parking_lot", mutex!(parking_lot::Mutex<_>));
     all.add(Ours, "sleep", mutex!(sleep::Mutex<_, StdScheduler>));
     all.add(Ours, "blocking", mutex!(GenericMutex<Hybrid<SpinThenBlock<StdScheduler>>, _>));
+}
+
+fn rwlocks(all: &mut Entries) {
+    macro_rules! mix {
+        ($lock:ty) => {
+            lock!(<$lock>::new(0), |lock, section| match section.writes() {
+                true => section.write(&mut lock.write()),
+                false => section.peek(&lock.read()),
+            })
+        };
+    }
+    all.add(Peer, "parking_lot", mix!(parking_lot::RwLock<_>));
+    all.add(Ours, "sleep", mix!(sleep::RwLock<_, StdScheduler>));
+}
+
+/// A semaphore with one permit, as a lock. The peer has no semaphore.
+fn semaphores(all: &mut Entries) {
+    all.add(Peer, "parking_lot", mutex!(parking_lot::Mutex<_>));
+    all.add(
+        Ours,
+        "sleep",
+        lock!((sleep::Semaphore::<StdScheduler>::new(1), AtomicU64::new(0)), |pair, section| {
+            let _permit = pair.0.acquire();
+            // SAFETY: the only permit keeps the others out.
+            section.write(unsafe { &mut *pair.1.as_ptr() });
+        }),
+    );
 }
 
 #[rustfmt::skip]
