@@ -32,7 +32,7 @@ impl RelaxStrategy for Scripted {
 type Lock = Mutex<Hybrid<Scripted>, usize>;
 
 /// A caller has joined the queue by this look.
-const JOINED: usize = 32 + 1;
+const JOINED: usize = 64 + 1;
 
 /// A waiter that can be stopped, as by preemption.
 #[derive(Default)]

@@ -45,7 +45,7 @@ const CLAIMED: u8 = 1 + patience(254) as u8;
 /// overtaken 16 times, it *claims* the lock, which sends all newcomers to the queue.
 ///
 /// The order and the bound count from when a caller joins the queue, and hold unless a waiter stops
-/// or leaves. Before it joins, a caller looks at the lock up to 32 times, as long as nobody is queued.
+/// or leaves. Before it joins, a caller looks at the lock up to 64 times, if nobody was queued.
 /// With a strategy that yields or blocks, it also yields and tries again 8 times.
 ///
 /// The queue holds 255 waiters; more wait for a place in no order. `try_lock` takes any free lock
@@ -110,7 +110,7 @@ impl<W: Wait> Hybrid<W> {
         if !self.locked.word().compare_and_set() {
             return false;
         }
-        if self.queue.view().len != 0 {
+        if !self.queue.is_empty() {
             core::hint::cold_path();
             let overtakes = self.overtakes.load(Relaxed);
             if overtakes == CLAIMED {

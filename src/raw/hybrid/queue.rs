@@ -55,6 +55,11 @@ impl Queue {
         View::unpack(self.0.load(Relaxed))
     }
 
+    #[inline(always)]
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.load(Relaxed) as u8 == 0
+    }
+
     /// Applies `change`, unless it declines. Either way, gives the queue as it then is.
     #[inline]
     fn update(&self, change: impl Fn(View) -> Option<View>) -> Result<View, View> {

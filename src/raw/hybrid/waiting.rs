@@ -17,7 +17,7 @@ use crate::sync::Ordering::Relaxed;
 use crate::wait::{Limit, Waiter, patience};
 
 /// How often a caller looks at the lock before it joins an empty queue.
-const LOOKS: u32 = patience(32);
+const LOOKS: u32 = patience(64);
 /// How often it then yields and tries again, if its strategy can yield.
 const YIELDS: u32 = patience(8);
 /// The first waiter claims the lock once this many of its looks have found it overtaken again.
@@ -77,13 +77,16 @@ impl<W: Wait> Hybrid<W> {
         waiter: &mut Waiter<V, L>,
     ) -> Result<bool, L::Error> {
         // Most waits are short, and the queue would only lengthen the handover.
-        let mut looks = LOOKS;
-        while looks != 0 && self.queue.view().len == 0 {
-            looks -= 1;
-            if self.locked.is_set() {
-                waiter.watch(self.locked.word(), true)?;
-            } else if self.take_as_newcomer() {
-                return Ok(true);
+        if self.queue.is_empty() {
+            // A look is one load, since each could take the cache line from the holder again.
+            for _ in 0..LOOKS {
+                if self.locked.is_set() {
+                    waiter.watch(self.locked.word(), true)?;
+                } else if self.take_as_newcomer() {
+                    return Ok(true);
+                } else if !self.queue.is_empty() {
+                    break;
+                }
             }
         }
         // A waiter that yields in the queue holds it up, so one that can yield does so here first.
