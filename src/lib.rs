@@ -34,7 +34,7 @@
 //! | wait queues, condition variables and semaphores | [`sleep`] |
 //! | readers on many CPUs | [`rwlock::ShardedRwLock`], and `SeqLock` with its feature |
 //! | barriers for many CPUs | [`barrier`] |
-//! | deadlock reports | [`diagnostics`] |
+//! | deadlock reports | [`diagnostics`], and the locks in [`checked`] |
 //! | room for the reports' records | [`diagnostics::Tables`] |
 //! | queue nodes that a kernel owns, so that two images can share a lock | [`kernel::Tables`] |
 //!
@@ -91,6 +91,7 @@ cfg_if::cfg_if! {
         mod heavy_fence;
 
         pub mod biased;
+        pub mod checked;
         pub mod lazy;
         pub mod lazylock;
         pub mod mutex;

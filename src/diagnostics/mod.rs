@@ -1,8 +1,9 @@
 //! Hangs that explain themselves.
 //!
-//! Wrap a raw lock in [`Checked`], and give the kernel a handler in [`Kernel::DIAGNOSTICS`]. With
-//! the `diagnostics` feature, the handler gets a [`Report`] of each self-deadlock and lock-order
-//! inversion. Without it, `Checked<L, K>` is `L` in size and code, so it can stay in the source.
+//! Take the locks from `localspin::checked`, or wrap any raw lock in [`Checked`], and give the kernel a
+//! handler in [`Kernel::DIAGNOSTICS`]. With the `diagnostics` feature, the handler gets a [`Report`] of
+//! each self-deadlock and lock-order inversion. Without it, `Checked<L, K>` is `L` in size and code, so it
+//! can stay in the source.
 //!
 //! The other checks are off until the kernel's [`Diagnostics`] asks for them:
 //!
@@ -10,13 +11,17 @@
 //! | --- | --- |
 //! | [`by_class`](Diagnostics::by_class) | inversions between kinds of lock, whichever single locks took part |
 //! | [`interrupts`](Diagnostics::interrupts) | a lock that is taken both in a handler and with interrupts on |
-//! | [`sleeps`](Diagnostics::sleeps) | a call that may sleep, under a spin lock |
+//! | [`sleeps`](Diagnostics::sleeps) | a call that may sleep, under a spin lock or with interrupts masked |
 //! | `long_waits` | a wait that reaches a time limit |
 //!
 //! `docs/diagnostics.md` is the guide, and lists what the checks cannot see.
 
 mod settings;
 mod tables;
+with_cas! {
+    mod wrappers;
+    pub(crate) use wrappers::{introduce, parts};
+}
 
 cfg_if::cfg_if! {
     if #[cfg(feature = "diagnostics")] {
@@ -31,9 +36,8 @@ cfg_if::cfg_if! {
 pub use crate::kernel::reporting::{Class, Cycle, Diagnostics, InterruptState, Link, Report, Site};
 pub use tables::Tables;
 
-with_cas! {
-    pub(crate) use tracking::{new_mutex, new_rwlock};
-}
+#[cfg(feature = "diagnostics")]
+pub(crate) use tracking::Origin;
 
 use crate::kernel::{Kernel, reporting};
 use crate::layer::{Bracket, layer};
@@ -86,7 +90,7 @@ use core::panic::Location;
 ///
 /// static LOCK: GenericMutex<Checked<Ttas, Bare>, ()> = GenericMutex::new(());
 /// ```
-// The tracker comes first so that a wrapper's constructor can find it.
+// The tracker comes first so that it can tell where the whole lock is.
 #[cfg_attr(feature = "diagnostics", repr(C))]
 pub struct Checked<L, K> {
     bracket: tracking::Tracker<L, K>,
@@ -95,17 +99,13 @@ pub struct Checked<L, K> {
 
 layer!(@traits Checked, tracking::Tracked<K>);
 
-/// Where the layer's `INIT` and `Default` call [`Checked::new`] from.
-#[cfg(feature = "diagnostics")]
-const FILE: &str = file!();
-
 impl<L, K: Kernel> Checked<L, K> {
     /// Puts the layer over `inner`. The lock's [`Class`] is the place of this call.
     #[must_use]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub const fn new(inner: L) -> Self {
         let mut lock = Self { bracket: Bracket::INIT, inner: tracking::wrap(inner) };
-        lock.bracket.set_class(None);
+        lock.bracket.set_class(Class::MadeAt(Location::caller()));
         lock
     }
 
@@ -121,12 +121,12 @@ impl<L, K: Kernel> Checked<L, K> {
     /// ```
     #[must_use]
     pub const fn named(mut self, name: &'static str) -> Self {
-        self.bracket.set_class(Some(name));
+        self.bracket.set_class(Class::Named(name));
         self
     }
 
     /// Says that `L` is not a spin lock: its waiters sleep, and so its holder may. The crate's own
-    /// locks that sleep or yield are known without this.
+    /// locks that sleep or yield say so themselves, when `L` calls their `is_locked`.
     #[must_use]
     pub const fn sleeping(mut self) -> Self {
         self.bracket.set_sleeping();
@@ -198,11 +198,59 @@ pub fn watchdog<K: Kernel>() {
 /// ```
 #[inline]
 pub fn nested<K: Kernel, T>(take: impl FnOnce() -> T) -> T {
-    tracking::nested(const { &Diagnostics::of::<K>() }, K::cpu, take)
+    let _leave = tracking::give::<K>(Leave::Nested);
+    take()
+}
+
+/// As [`nested`], but the two are not ordered as single locks: the caller vouches that parents are
+/// always locked before their children. It is for locks that are reused in other roles, as in a cache.
+///
+/// Orders with locks of other classes are checked as usual.
+///
+/// ```
+#[doc = include_str!("../irq/example_kernel.txt")]
+/// use localspin::{checked::Mutex, diagnostics::child};
+///
+/// let slots = [const { Mutex::<(), MyKernel>::new(()) }; 2];
+/// drop((slots[0].lock(), child::<MyKernel, _>(|| slots[1].lock())));
+/// // Later, the slots hold other inodes.
+/// drop((slots[1].lock(), child::<MyKernel, _>(|| slots[0].lock())));
+/// ```
+#[inline]
+pub fn child<K: Kernel, T>(take: impl FnOnce() -> T) -> T {
+    let _leave = tracking::give::<K>(Leave::Child);
+    take()
+}
+
+/// Runs `take`, which takes a lock that nobody else can reach, such as a new task's. That cannot wait,
+/// so it is checked as a `try_lock` is: it may be under any lock.
+///
+/// ```
+#[doc = include_str!("../irq/example_kernel.txt")]
+/// use localspin::{checked::Mutex, diagnostics::unshared};
+///
+/// let [parent, new] = [const { Mutex::<(), MyKernel>::named("task", ()) }; 2];
+/// let files = Mutex::<(), MyKernel>::named("files", ());
+/// drop((parent.lock(), files.lock(), unshared::<MyKernel, _>(|| new.lock())));
+/// ```
+#[inline]
+pub fn unshared<K: Kernel, T>(take: impl FnOnce() -> T) -> T {
+    let _leave = tracking::give::<K>(Leave::Unshared);
+    take()
+}
+
+/// What the caller has vouched for. Each allows more than the one before.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Leave {
+    #[cfg(feature = "diagnostics")]
+    None,
+    Nested,
+    Child,
+    Unshared,
 }
 
 /// Says that the caller may sleep, which is [reported](Diagnostics::sleeps) if it holds a checked spin
-/// lock. Call it at the start of the kernel's own functions that can sleep.
+/// lock or has interrupts masked. Call it at the start of the kernel's own functions that can sleep.
 ///
 /// ```
 #[doc = include_str!("../irq/example_kernel.txt")]
@@ -217,5 +265,5 @@ pub fn nested<K: Kernel, T>(take: impl FnOnce() -> T) -> T {
 #[inline]
 #[cfg_attr(feature = "diagnostics", track_caller)]
 pub fn might_sleep<K: Kernel>() {
-    reporting::before_sleep::<K>(Location::caller());
+    reporting::before_sleep::<K>(Location::caller(), None);
 }

@@ -1,6 +1,6 @@
 //! Without the feature: nothing, with the same names.
 
-use super::{Contention, Diagnostics};
+use super::{Class, Contention, Diagnostics, Leave};
 use crate::kernel::Kernel;
 use crate::kernel::reporting::{Hooks, Poll};
 use crate::layer::{Access, Attempt, Bracket, Token};
@@ -29,7 +29,7 @@ impl<L, K> Tracker<L, K> {
     }
 
     #[inline(always)]
-    pub(super) const fn set_class(&mut self, _name: Option<&'static str>) {}
+    pub(super) const fn set_class(&mut self, _: Class) {}
 
     #[inline(always)]
     pub(super) const fn set_sleeping(&mut self) {}
@@ -67,18 +67,6 @@ pub(super) const HOOKS: Option<&Hooks> = None;
 pub(super) fn watchdog(_: &Diagnostics, _cpu: fn() -> usize) {}
 
 #[inline(always)]
-pub(super) fn nested<T>(_: &Diagnostics, _cpu: fn() -> usize, take: impl FnOnce() -> T) -> T {
-    take()
-}
-
-with_cas! {
-    #[inline(always)]
-    pub(crate) const fn new_mutex<L: lock_api::RawMutex>(_name: Option<&'static str>) -> L {
-        L::INIT
-    }
-
-    #[inline(always)]
-    pub(crate) const fn new_rwlock<L: lock_api::RawRwLock>(_name: Option<&'static str>) -> L {
-        L::INIT
-    }
+pub(super) fn give<K: Kernel>(_: Leave) -> impl Sized {
+    _ = const { Diagnostics::of::<K>() };
 }

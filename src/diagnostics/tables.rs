@@ -12,9 +12,6 @@ const ORDERS: usize = match () {
     () => 1024,
 };
 
-/// The most that a search has room to mark.
-pub(super) const MOST_ORDERS: usize = 8192;
-
 /// Records that a kernel owns, for [`Diagnostics::tables`](super::Diagnostics::tables).
 ///
 /// There is room for `CPUS` times 15 held locks, shared among all tasks, and for the latest `ORDERS`
@@ -48,7 +45,7 @@ impl<const CPUS: usize, const ORDERS: usize> Tables<CPUS, ORDERS> {
     pub const fn new() -> Self {
         const {
             assert!(
-                1 <= CPUS && CPUS <= 8192 && 1 <= ORDERS && ORDERS <= MOST_ORDERS,
+                1 <= CPUS && CPUS <= 8192 && 1 <= ORDERS && ORDERS <= 8192,
                 "localspin: the diagnostics' tables are for 1 to 8192 CPUs and 1 to 8192 orders"
             );
         }

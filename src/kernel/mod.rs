@@ -134,6 +134,7 @@ impl<K: Kernel> RelaxStrategy for K {
     const PROFILE: Profile = Profile {
         may_sleep: K::POLL.is_none()
             && !matches!(K::DIAGNOSTICS, Some(Diagnostics { poll: Some(_), .. })),
+        yields: false,
         cpu: K::cpu,
         socket: K::socket,
         tables: K::TABLES,
@@ -158,7 +159,7 @@ impl<K: Kernel> RelaxStrategy for K {
     #[inline]
     fn relax() {
         poll::<K>();
-        if let Some(settings @ Diagnostics { poll: Some(poll), .. }) = K::DIAGNOSTICS {
+        if let Some(settings @ Diagnostics { poll: Some(poll), .. }) = const { &K::DIAGNOSTICS } {
             poll(settings, K::cpu);
         }
         machine::delay(1);

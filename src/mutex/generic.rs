@@ -1,7 +1,9 @@
 use super::guard::GenericMutexGuard;
 use super::kept::Kept;
 use super::params::{Own, WaitsFor};
-use crate::diagnostics::new_mutex;
+#[cfg(feature = "diagnostics")]
+use crate::diagnostics::Origin;
+use crate::diagnostics::{introduce, parts};
 use crate::raw::{Abortable, ClhNode, ClhSwap, Mcs, McsNode};
 use crate::relax::Wait;
 use core::cell::UnsafeCell;
@@ -33,6 +35,10 @@ pub struct GenericMutex<L: RawMutex, T: ?Sized, R = Own> {
 
 struct Parts<L: RawMutex, T: ?Sized> {
     kept: Kept<L>,
+    #[cfg(feature = "diagnostics")]
+    origin: Origin<L::Guard>,
+    #[cfg(not(feature = "diagnostics"))]
+    origin: (),
     data: T,
 }
 
@@ -50,8 +56,8 @@ impl<L: RawMutex, T: ?Sized, R> GenericMutex<L, T, R> {
         T: Sized,
     {
         // Not through `from_raw`, where a debug build would copy the value once more.
-        let kept = Kept::new(new_mutex(None));
-        Self { relax: PhantomData, parts: UnsafeCell::new(Parts { kept, data: value }) }
+        let kept = Kept::new(L::INIT);
+        Self { relax: PhantomData, parts: parts!(kept: kept, Origin::new(None), value) }
     }
 
     /// Waits for the lock, and holds it until the guard is dropped.
@@ -61,6 +67,7 @@ impl<L: RawMutex, T: ?Sized, R> GenericMutex<L, T, R> {
     where
         R: WaitsFor<L>,
     {
+        let _note = self.introduce();
         let held = R::lock(self.raw());
         // SAFETY: just acquired.
         unsafe { self.guard(held) }
@@ -70,6 +77,7 @@ impl<L: RawMutex, T: ?Sized, R> GenericMutex<L, T, R> {
     #[inline(always)]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_lock(&self) -> Option<GenericMutexGuard<'_, L, T, R>> {
+        let _note = self.introduce();
         let held = self.raw().try_lock()?;
         // SAFETY: just acquired.
         Some(unsafe { self.guard(held) })
@@ -95,6 +103,7 @@ impl<L: RawMutex, T: ?Sized, R> GenericMutex<L, T, R> {
         L: Abortable,
         R: WaitsFor<L>,
     {
+        let _note = self.introduce();
         let held = self.raw().lock_unless(|| {
             R::between_looks();
             give_up()
@@ -118,12 +127,13 @@ impl<L: RawMutex, T: ?Sized, R> GenericMutex<L, T, R> {
     /// An unlocked mutex in the [diagnostics](crate::diagnostics) class `name`. It is the same as
     /// [`new`](Self::new) unless `L` is [`Checked`](crate::diagnostics::Checked).
     #[inline]
-    #[cfg_attr(feature = "diagnostics", track_caller)]
+    #[cfg_attr(not(feature = "diagnostics"), allow(unused_variables))]
     pub const fn named(name: &'static str, value: T) -> Self
     where
         T: Sized,
     {
-        Self::from_raw(new_mutex(Some(name)), value)
+        let kept = Kept::new(L::INIT);
+        Self { relax: PhantomData, parts: parts!(kept: kept, Origin::new(Some(name)), value) }
     }
 
     /// A mutex over a raw lock that the caller has built.
@@ -132,10 +142,7 @@ impl<L: RawMutex, T: ?Sized, R> GenericMutex<L, T, R> {
     where
         T: Sized,
     {
-        Self {
-            relax: PhantomData,
-            parts: UnsafeCell::new(Parts { kept: Kept::new(raw), data: value }),
-        }
+        Self { relax: PhantomData, parts: parts!(kept: Kept::new(raw), Origin::none(), value) }
     }
 
     /// [`try_lock`](Self::try_lock), for callers that could bear a spurious failure.
@@ -194,6 +201,8 @@ impl<L: RawMutex, T: ?Sized, R> GenericMutex<L, T, R> {
         self.kept().raw()
     }
 
+    introduce!(L::Guard);
+
     #[inline(always)]
     pub(crate) const fn kept(&self) -> &Kept<L> {
         // SAFETY: this field is borrowed exclusively only when all of `self` is.
@@ -215,6 +224,7 @@ impl<L: RawMutexTimed, T: ?Sized, R> GenericMutex<L, T, R> {
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_lock_for(&self, timeout: L::Duration) -> Option<GenericMutexGuard<'_, L, T, R>> {
+        let _note = self.introduce();
         let held = self.raw().try_lock_for(timeout)?;
         // SAFETY: just acquired.
         Some(unsafe { self.guard(held) })
@@ -224,6 +234,7 @@ impl<L: RawMutexTimed, T: ?Sized, R> GenericMutex<L, T, R> {
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_lock_until(&self, deadline: L::Instant) -> Option<GenericMutexGuard<'_, L, T, R>> {
+        let _note = self.introduce();
         let held = self.raw().try_lock_until(deadline)?;
         // SAFETY: just acquired.
         Some(unsafe { self.guard(held) })
@@ -277,7 +288,8 @@ crate::guard::formats! {
 impl<L: RawMutex, T: Default, R> Default for GenericMutex<L, T, R> {
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn default() -> Self {
-        Self::new(T::default())
+        // Through a pointer, so that a lock in the value does not get this one's class.
+        Self::new((T::default as fn() -> T)())
     }
 }
 

@@ -113,6 +113,11 @@ impl<'a, L: RawMutex, T: ?Sized, R> GenericMutexGuard<'a, L, T, R> {
     }
 
     #[inline]
+    pub(crate) fn addresses(this: &Self) -> core::ops::Range<usize> {
+        crate::kernel::reporting::span(this.mutex)
+    }
+
+    #[inline]
     fn into_hold(self) -> Hold<'a, L> {
         Hold(ManuallyDrop::new(self).mutex.kept(), PhantomData)
     }

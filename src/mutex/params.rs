@@ -9,8 +9,10 @@ use crate::wait::Waiter;
 use lock_api::{GuardSend, RawMutex};
 
 /// The default `R`: wait as the raw lock's own type says.
+///
+/// Its alignment gives a reader-writer lock room for a diagnostics class.
 #[derive(Debug)]
-pub enum Own {}
+pub struct Own([usize; 0]);
 
 /// A way to wait for an `L`.
 ///

@@ -240,6 +240,7 @@ unsafe impl<F: HeavyFence, G: ThreadOblivious, W: Wait> RawMutex for Biased<F, G
 
     #[inline]
     fn is_locked(&self) -> bool {
+        crate::kernel::reporting::declare::<W>(self);
         self.parts.flags.iter().any(|flag| flag.load(Relaxed))
     }
 }

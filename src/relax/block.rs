@@ -3,7 +3,7 @@ use crate::sleep::{before_sleep, parked};
 use crate::sync::Ordering::Relaxed;
 use crate::sync::Word;
 use crate::tables::Tables;
-use crate::wait::{Address, Horizon, Pace, Shield, Strategy};
+use crate::wait::{Address, BeforeSleep, Horizon, Pace, Shield, Strategy};
 use core::marker::PhantomData;
 use core::panic::Location;
 
@@ -50,7 +50,7 @@ impl<P: Park, W: Wait> Strategy for SpinThenBlock<P, W> {
     const BLOCKS: bool = true;
     const SHIELD: Shield = W::SHIELD;
     const TABLES: Option<Tables> = W::TABLES;
-    const BEFORE_SLEEP: fn(&'static Location<'static>) = W::BEFORE_SLEEP;
+    const BEFORE_SLEEP: BeforeSleep = W::BEFORE_SLEEP;
 
     #[inline]
     fn pause(units: u32, horizon: Horizon, spent: u32) {

@@ -59,6 +59,8 @@ pub struct Yield;
 
 #[cfg(feature = "std")]
 impl RelaxStrategy for Yield {
+    const PROFILE: Profile = Profile { yields: true, ..Profile::POLLING };
+
     #[inline]
     fn relax() {
         std::thread::yield_now();

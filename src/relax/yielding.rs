@@ -1,9 +1,8 @@
 use super::{Scheduler, Spin, Wait};
 use crate::sync::Word;
 use crate::tables::Tables;
-use crate::wait::{Address, Horizon, Pace, Shield, Strategy, patience};
+use crate::wait::{Address, BeforeSleep, Horizon, Pace, Shield, Strategy, patience};
 use core::marker::PhantomData;
-use core::panic::Location;
 
 /// How many pauses a waiter spins for before it turns to the scheduler: about what a switch of
 /// threads costs, so that neither choice can be much more than twice as dear as the other (Karlin,
@@ -33,7 +32,7 @@ impl<S: Scheduler, W: Wait> Strategy for SpinThenYield<S, W> {
     const YIELD: Option<fn()> = Some(S::yield_now);
     const SHIELD: Shield = W::SHIELD;
     const TABLES: Option<Tables> = W::TABLES;
-    const BEFORE_SLEEP: fn(&'static Location<'static>) = W::BEFORE_SLEEP;
+    const BEFORE_SLEEP: BeforeSleep = W::BEFORE_SLEEP;
 
     #[inline]
     #[allow(clippy::modulo_one, reason = "it is 1 only in a model")]

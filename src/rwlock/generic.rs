@@ -1,6 +1,8 @@
 use super::params::{Stateless, WaitsFor, WaitsToUpgrade};
 use super::{GenericReadGuard, GenericUpgradableGuard, GenericWriteGuard};
-use crate::diagnostics::new_rwlock;
+#[cfg(feature = "diagnostics")]
+use crate::diagnostics::Origin;
+use crate::diagnostics::{introduce, parts};
 use crate::mutex::params::Own;
 use crate::raw::{ReadersFirst, RecursiveRead};
 use crate::relax::Wait;
@@ -29,11 +31,16 @@ pub struct GenericRwLock<L, T: ?Sized, R = Own> {
     relax: PhantomData<fn() -> R>,
     /// One cell, padding included. A `&Self` then claims no byte, so the next holder may free the lock
     /// before the call that released it has returned.
-    parts: UnsafeCell<Parts<L, T>>,
+    #[cfg(not(feature = "diagnostics"))]
+    parts: UnsafeCell<Parts<L, T, ()>>,
+    /// `L` has no bound here, and so no guard to go by. Every lock but `spin`'s gets room for a class.
+    #[cfg(feature = "diagnostics")]
+    parts: UnsafeCell<Parts<L, T, Origin<R>>>,
 }
 
-struct Parts<L, T: ?Sized> {
+struct Parts<L, T: ?Sized, O> {
     raw: L,
+    origin: O,
     data: T,
 }
 
@@ -51,16 +58,7 @@ impl<L: RawRwLock, T: ?Sized, R> GenericRwLock<L, T, R> {
         T: Sized,
     {
         // A debug build would copy the value once more through `from_raw`, or around any other call.
-        Self {
-            relax: PhantomData,
-            parts: UnsafeCell::new(Parts {
-                #[cfg(feature = "diagnostics")]
-                raw: new_rwlock::<L>(None),
-                #[cfg(not(feature = "diagnostics"))]
-                raw: L::INIT,
-                data: value,
-            }),
-        }
+        Self { relax: PhantomData, parts: parts!(raw: L::INIT, Origin::new(None), value) }
     }
 
     /// Waits for shared access.
@@ -73,6 +71,7 @@ impl<L: RawRwLock, T: ?Sized, R> GenericRwLock<L, T, R> {
     where
         R: WaitsFor<L>,
     {
+        let _note = self.introduce();
         let held = R::read(self.raw());
         // SAFETY: just acquired.
         unsafe { GenericReadGuard::new(self, held) }
@@ -85,6 +84,7 @@ impl<L: RawRwLock, T: ?Sized, R> GenericRwLock<L, T, R> {
     where
         R: WaitsFor<L>,
     {
+        let _note = self.introduce();
         let held = R::write(self.raw());
         // SAFETY: just acquired.
         unsafe { GenericWriteGuard::new(self, held) }
@@ -93,12 +93,12 @@ impl<L: RawRwLock, T: ?Sized, R> GenericRwLock<L, T, R> {
     /// An unlocked lock in the diagnostics class `name`. It is the same as [`new`](Self::new) unless
     /// `L` is [`Checked`](crate::diagnostics::Checked).
     #[inline]
-    #[cfg_attr(feature = "diagnostics", track_caller)]
+    #[cfg_attr(not(feature = "diagnostics"), allow(unused_variables))]
     pub const fn named(name: &'static str, value: T) -> Self
     where
         T: Sized,
     {
-        Self::from_raw(new_rwlock::<L>(Some(name)), value)
+        Self { relax: PhantomData, parts: parts!(raw: L::INIT, Origin::new(Some(name)), value) }
     }
 
     /// A lock over a raw lock that the caller has built.
@@ -107,7 +107,7 @@ impl<L: RawRwLock, T: ?Sized, R> GenericRwLock<L, T, R> {
     where
         T: Sized,
     {
-        Self { relax: PhantomData, parts: UnsafeCell::new(Parts { raw, data: value }) }
+        Self { relax: PhantomData, parts: parts!(raw: raw, Origin::none(), value) }
     }
 
     /// Takes the value out.
@@ -146,6 +146,7 @@ impl<L: RawRwLock, T: ?Sized, R> GenericRwLock<L, T, R> {
         L: RecursiveRead,
         R: WaitsFor<L>,
     {
+        let _note = self.introduce();
         let held = R::read_recursive(self.raw());
         // SAFETY: just acquired.
         unsafe { GenericReadGuard::new(self, held) }.recursive()
@@ -158,6 +159,7 @@ impl<L: RawRwLock, T: ?Sized, R> GenericRwLock<L, T, R> {
     where
         L: RecursiveRead,
     {
+        let _note = self.introduce();
         let held = self.raw().try_lock_shared_recursive()?;
         // SAFETY: just acquired.
         Some(unsafe { GenericReadGuard::new(self, held) }.recursive())
@@ -172,6 +174,7 @@ impl<L: RawRwLockUpgrade, T: ?Sized, R> GenericRwLock<L, T, R> {
     where
         R: WaitsToUpgrade<L>,
     {
+        let _note = self.introduce();
         let held = R::upgradable(self.raw());
         // SAFETY: just acquired.
         unsafe { GenericUpgradableGuard::new(self, held) }
@@ -181,6 +184,7 @@ impl<L: RawRwLockUpgrade, T: ?Sized, R> GenericRwLock<L, T, R> {
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_upgradeable_read(&self) -> Option<GenericUpgradableGuard<'_, L, T, R>> {
+        let _note = self.introduce();
         let held = self.raw().try_lock_upgradable()?;
         // SAFETY: just acquired.
         Some(unsafe { GenericUpgradableGuard::new(self, held) })
@@ -192,6 +196,7 @@ impl<L: RawRwLock, T: ?Sized, R> GenericRwLock<L, T, R> {
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_read(&self) -> Option<GenericReadGuard<'_, L, T, R>> {
+        let _note = self.introduce();
         let held = self.raw().try_lock_shared()?;
         // SAFETY: just acquired.
         Some(unsafe { GenericReadGuard::new(self, held) })
@@ -201,6 +206,7 @@ impl<L: RawRwLock, T: ?Sized, R> GenericRwLock<L, T, R> {
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub fn try_write(&self) -> Option<GenericWriteGuard<'_, L, T, R>> {
+        let _note = self.introduce();
         let held = self.raw().try_lock_exclusive()?;
         // SAFETY: just acquired.
         Some(unsafe { GenericWriteGuard::new(self, held) })
@@ -272,6 +278,8 @@ impl<L: RawRwLock, T: ?Sized, R> GenericRwLock<L, T, R> {
         // SAFETY: this field is borrowed exclusively only when all of `self` is.
         unsafe { &(*self.parts.get()).raw }
     }
+
+    introduce!(L::ExclusiveGuard);
 }
 
 impl<W: Wait, T: ?Sized, R> GenericRwLock<ReadersFirst<W>, T, R> {
@@ -291,7 +299,8 @@ crate::guard::formats! {
 impl<L: RawRwLock, T: Default, R> Default for GenericRwLock<L, T, R> {
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn default() -> Self {
-        Self::new(T::default())
+        // Through a pointer, so that a lock in the value does not get this one's class.
+        Self::new((T::default as fn() -> T)())
     }
 }
 

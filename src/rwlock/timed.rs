@@ -10,6 +10,7 @@ macro_rules! timed {
         #[inline]
         #[cfg_attr(feature = "diagnostics", track_caller)]
         pub fn $method(&self, $arg: L::$limit) -> Option<$guard<'_, L, T, R>> {
+            let _note = self.introduce();
             let held = self.raw().$raw($arg)?;
             // SAFETY: just acquired.
             Some(unsafe { $guard::new(self, held) })

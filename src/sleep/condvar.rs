@@ -240,6 +240,9 @@ impl<S: Park, W: Wait> Condvar<S, W> {
             }
         }
 
+        if cfg!(feature = "diagnostics") && S::SLEEPS {
+            W::BEFORE_SLEEP(Location::caller(), Some(&G::__lock_addresses(guard)));
+        }
         let mut must_wait = condition(guard);
         while must_wait && !deadline.is_over() {
             let notified = self.sleep(guard, &mut deadline).then_some(&self.0);

@@ -1,9 +1,10 @@
 use crate::biased::PreferredGuard;
+use crate::kernel::reporting::span;
 use crate::mutex::GenericMutexGuard;
 use crate::mutex::params::WaitsFor;
 use crate::relax::Wait;
 use crate::two_party::{Dekker, PartyGuard, Peterson};
-use core::ops::DerefMut;
+use core::ops::{DerefMut, Range};
 
 /// A guard that a [`Condvar`](super::Condvar) can release while its task sleeps.
 ///
@@ -30,10 +31,16 @@ pub trait Guard: DerefMut {
     /// Releases the lock while `section` runs, and then takes it again, even if `section` panics.
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn unlocked<U>(this: &mut Self, section: impl FnOnce() -> U) -> U;
+
+    /// Not public API: where the lock is, so that the diagnostics can tell it from the caller's others.
+    #[doc(hidden)]
+    fn __lock_addresses(_this: &Self) -> Range<usize> {
+        0..usize::MAX
+    }
 }
 
 macro_rules! forward {
-    ([$($parameters:tt)*] $guard:ty) => {
+    ([$($parameters:tt)*] $guard:ty, $addresses:expr) => {
         impl<$($parameters)*> Guard for $guard {
             #[inline]
             #[cfg_attr(feature = "diagnostics", track_caller)]
@@ -41,15 +48,20 @@ macro_rules! forward {
                 // The type's own function, which is preferred to the trait's.
                 <$guard>::unlocked(this, section)
             }
+
+            #[inline]
+            fn __lock_addresses(this: &Self) -> Range<usize> {
+                $addresses(this)
+            }
         }
     };
 }
 
-forward!([L: lock_api::RawMutex, T: ?Sized, R: WaitsFor<L>] GenericMutexGuard<'_, L, T, R>);
-forward!([T: ?Sized] PreferredGuard<'_, T>);
-forward!([T: ?Sized, W: Wait] PartyGuard<'_, Dekker<T, W>>);
-forward!([T: ?Sized, W: Wait] PartyGuard<'_, Peterson<T, W>>);
-forward!([L: lock_api::RawMutex, T: ?Sized] lock_api::MutexGuard<'_, L, T>);
+forward!([L: lock_api::RawMutex, T: ?Sized, R: WaitsFor<L>] GenericMutexGuard<'_, L, T, R>, Self::addresses);
+forward!([T: ?Sized] PreferredGuard<'_, T>, |_| 0..0);
+forward!([T: ?Sized, W: Wait] PartyGuard<'_, Dekker<T, W>>, |_| 0..0);
+forward!([T: ?Sized, W: Wait] PartyGuard<'_, Peterson<T, W>>, |_| 0..0);
+forward!([L: lock_api::RawMutex, T: ?Sized] lock_api::MutexGuard<'_, L, T>, |this| span(Self::mutex(this)));
 
 /// `lock_api` 0.4 unwinds if taking the lock again panics, and its guard would then unlock a lock
 /// that it does not hold. So that aborts here, as it does for the other guards.
@@ -61,5 +73,10 @@ impl<L: lock_api_04::RawMutex, T: ?Sized> Guard for lock_api_04::MutexGuard<'_, 
         let raw = unsafe { Self::mutex(this).raw() };
         // SAFETY: as above.
         crate::guard::unlocked!(unsafe { raw.unlock() }, section, raw.lock())
+    }
+
+    #[inline]
+    fn __lock_addresses(this: &Self) -> Range<usize> {
+        span(Self::mutex(this))
     }
 }

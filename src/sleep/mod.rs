@@ -105,6 +105,14 @@ use core::panic::Location;
 #[inline]
 pub(crate) fn before_sleep<P: Park, W: Wait>(caller: &'static Location<'static>) {
     if P::SLEEPS {
-        W::BEFORE_SLEEP(caller);
+        W::BEFORE_SLEEP(caller, None);
+    }
+}
+
+/// Tells a `Checked` around `lock` that its waiters sleep. Its `is_locked` calls this.
+#[inline(always)]
+fn declare<P: Park, W: Wait>(lock: &impl Sized) {
+    if P::SLEEPS {
+        crate::kernel::reporting::declare::<crate::relax::SpinThenBlock<P, W>>(lock);
     }
 }

@@ -4,8 +4,8 @@
 //! and wakes the first waiter to compete for it. One that loses goes back to the front, and after a few
 //! losses has the lock handed to it.
 
-use super::before_sleep;
 use super::queue::{Gate, SPINS, UNIT, Verdict, queued, release, update};
+use super::{before_sleep, declare};
 use crate::clock::Clock;
 use crate::guard::OnDrop;
 use crate::mutex::{GenericMutex, GenericMutexGuard};
@@ -234,6 +234,7 @@ unsafe impl<S: Park, W: Wait> lock_api::RawMutex for RawMutex<S, W> {
 
     #[inline]
     fn is_locked(&self) -> bool {
+        declare::<S, W>(self);
         self.word().load(Relaxed) & LOCKED != 0
     }
 }

@@ -1,6 +1,6 @@
-use super::before_sleep;
 use super::in_order::{InOrder, Share};
 use super::queue::{Gate, UNIT, WAITERS, release};
+use super::{before_sleep, declare};
 use crate::clock::Clock;
 use crate::guard::OnDrop;
 use crate::raw::{RecursiveRead, SleepingRwLock};
@@ -225,11 +225,13 @@ unsafe impl<S: Park, W: Wait> lock_api::RawRwLock for RawRwLock<S, W> {
 
     #[inline]
     fn is_locked(&self) -> bool {
+        declare::<S, W>(self);
         self.shares.state() & !WAITERS != 0
     }
 
     #[inline]
     fn is_locked_exclusive(&self) -> bool {
+        declare::<S, W>(self);
         self.shares.state() & WRITER != 0
     }
 }

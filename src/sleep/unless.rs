@@ -20,6 +20,7 @@ macro_rules! unless {
             $($timeout: impl Into<Timeout<<L::Scheduler as Clock>::Instant>>,)?
         ) -> Option<$guard<'_, L, T, R>> {
             let mut deadline = Unless::new(give_up, unless!(@ $($timeout)?));
+            let _note = self.introduce();
             let held = self.raw().$raw(&mut deadline)?;
             // SAFETY: just acquired.
             let guard = unsafe { $guard::new(self, held) };

@@ -17,7 +17,7 @@ mod strategy;
 pub(crate) use limit::{Doubling, Forever, Limit, Unless, patience};
 pub(crate) use relax::Profile;
 pub use relax::{RelaxStrategy, Wait};
-pub(crate) use strategy::{Address, Horizon, Pace, Pair, Shield, Strategy};
+pub(crate) use strategy::{Address, BeforeSleep, Horizon, Pace, Pair, Shield, Strategy};
 
 use crate::sync::{Ordering, Word, machine};
 use core::marker::PhantomData;

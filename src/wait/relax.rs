@@ -1,9 +1,8 @@
 //! The two traits of a wait strategy that users see. [`crate::relax`] exports them.
 
-use super::{Shield, Strategy};
+use super::{BeforeSleep, Shield, Strategy};
 use crate::sync::machine;
 use crate::tables::Tables;
-use core::panic::Location;
 
 /// A step taken between two reads of a busy lock.
 ///
@@ -47,19 +46,22 @@ pub trait RelaxStrategy {
 pub struct Profile {
     /// `relax` does nothing that a waiter asleep in `wfe` would miss.
     pub(crate) may_sleep: bool,
+    /// `relax` lets other threads run.
+    pub(crate) yields: bool,
     pub(crate) cpu: fn() -> usize,
     pub(crate) socket: fn() -> usize,
     pub(crate) tables: Option<Tables>,
-    pub(crate) before_sleep: fn(&'static Location<'static>),
+    pub(crate) before_sleep: BeforeSleep,
 }
 
 impl Profile {
     pub(crate) const POLLING: Self = Self {
         may_sleep: false,
+        yields: false,
         cpu: machine::thread_hint,
         socket: || 0,
         tables: None,
-        before_sleep: |_| (),
+        before_sleep: |_, _| (),
     };
 }
 

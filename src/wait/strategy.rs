@@ -83,10 +83,16 @@ impl Pair {
     }
 }
 
+/// Takes the place of a call that may sleep, and the addresses of a lock that it holds but will release.
+pub type BeforeSleep = fn(&'static Location<'static>, Option<&core::ops::Range<usize>>);
+
 /// The working side of [`Wait`](crate::relax::Wait). `spent` counts this wait's earlier pauses.
 pub trait Strategy {
     /// Gives the CPU to another thread at once, if the strategy ever does so.
     const YIELD: Option<fn()> = None;
+
+    /// Whether a waiter ever lets other threads run.
+    const YIELDS: bool = Self::YIELD.is_some();
 
     /// Whether `idle` can put the task to sleep.
     const BLOCKS: bool = false;
@@ -98,7 +104,7 @@ pub trait Strategy {
     const TABLES: Option<Tables>;
 
     /// Tells the kernel's diagnostics that the code at the given place may put its task to sleep.
-    const BEFORE_SLEEP: fn(&'static Location<'static>);
+    const BEFORE_SLEEP: BeforeSleep;
 
     /// Lets about `units` pauses go by, and returns without being woken.
     fn pause(units: u32, horizon: Horizon, spent: u32);
@@ -117,9 +123,10 @@ pub trait Strategy {
 }
 
 impl<R: RelaxStrategy> Strategy for R {
+    const YIELDS: bool = R::PROFILE.yields;
     const SHIELD: Shield = <R as RelaxStrategy>::SHIELD;
     const TABLES: Option<Tables> = R::PROFILE.tables;
-    const BEFORE_SLEEP: fn(&'static Location<'static>) = R::PROFILE.before_sleep;
+    const BEFORE_SLEEP: BeforeSleep = R::PROFILE.before_sleep;
 
     #[inline(always)]
     fn pause(units: u32, horizon: Horizon, _spent: u32) {

@@ -2,10 +2,12 @@
 
 use crate::common::watchdog;
 use crate::pretend::*;
-use localspin::diagnostics::{Checked, Class, Report, nested};
+use localspin::diagnostics::{Checked, Class, Report, child, nested, unshared};
 use localspin::irq::{self, Masked, NoPreempt};
 use localspin::mutex::GenericMutex;
-use localspin::raw::{Anderson, Hybrid, PhaseFair, Ttas, lock_api};
+use localspin::raw::{Anderson, Cohort, Hybrid, Mcs, PhaseFair, Ticket, Ttas, lock_api};
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
 
 fn made_at(class: Option<Class>) -> u32 {
     let Some(Class::MadeAt(place)) = class else { panic!("{class:?}") };
@@ -83,6 +85,7 @@ fn every_wrapper_gives_its_place_in_a_static_and_at_run_time() {
     check!(irq::Mutex<(), Os, Raw>, lock);
     check!(GenericMutex<NoPreempt<Masked<Raw, Os>, Os>, ()>, lock);
     check!(irq::OwnerCheckedMutex<(), Os, Raw>, lock);
+    check!(GenericMutex<Cohort<Raw<Ticket>, Mcs, 2>, ()>, lock);
     check!(RwLock<Os>, read);
     check!(irq::RwLock<(), Os, Raw<PhaseFair>>, write);
     #[cfg(feature = "std")]
@@ -117,6 +120,14 @@ fn locks_with_no_place_of_their_own_are_ordered_singly() {
     check!([(); 2].map(|()| GenericMutex::<_, ()>::from_raw(Checked::<Ttas, Os>::default(), ())));
     check!(<[Mutex<Os>; 2]>::default());
     check!([(); 2].map(Mutex::<Os>::new));
+    check!([Arc::<Mutex<Os>>::default(), Arc::default()]);
+    check!([Box::<Mutex<Os>>::default(), Box::default()]);
+    let mut maps =
+        [(); 2].map(|()| (HashMap::<u8, Mutex<Os>>::new(), BTreeMap::<u8, Mutex<Os>>::new()));
+    check!(maps.each_mut().map(|(map, _)| map.entry(0).or_default()));
+    check!(maps.each_mut().map(|(_, map)| map.entry(0).or_default()));
+    check!([localspin::LazyLock::<Mutex<Os>>::new(Mutex::default), localspin::LazyLock::default()]);
+    check!([(); 2].map(|()| std::sync::LazyLock::<Mutex<Os>>::new(Mutex::default)));
     #[cfg(feature = "lock_api")]
     check!([const { lock_api_04::Mutex::<Mutex<Os>, ()>::new(()) }; 2]);
 }
@@ -161,4 +172,107 @@ fn nesting_on_purpose_is_quiet_but_still_checked() {
     // The permission has ended, though by unwinding.
     drop(inodes[1].lock());
     assert!(matches!(the_report(), Report::SameClass { .. }));
+}
+
+#[test]
+fn whichever_call_comes_first_gives_the_lock_its_class() {
+    kernel!(Os.by_class());
+
+    macro_rules! check {
+        ($lock:ty: $($first:ident($($argument:expr)?)),+; $wait:ident) => {$(
+            let [a, b] = [const { <$lock>::named(stringify!($first), ()) }; 2];
+            drop((a.$first($($argument)?), b.$wait()));
+            assert!(matches!(the_report(), Report::SameClass { .. }));
+        )+};
+    }
+
+    let _watchdog = watchdog();
+    check!(Mutex<Os>: try_lock(), lock_unless(|| false); lock);
+    check!(RwLock<Os>: try_read(), try_write(), read_recursive(), try_read_recursive(); write);
+    check!(RwLock<Os>: upgradeable_read(), try_upgradeable_read(); write);
+    #[cfg(feature = "std")]
+    {
+        use localspin::checked::sleep;
+        use {localspin::relax::StdScheduler as S, std::time::Duration};
+        check!(sleep::Mutex<(), S, Os>: try_lock_for(Duration::ZERO); lock);
+        check!(sleep::RwLock<(), S, Os>: try_write_for(Duration::ZERO), write_unless(|| false); write);
+    }
+}
+
+#[test]
+fn one_call_that_makes_two_locks_does_not_make_them_one_class() {
+    kernel!(Os.by_class());
+    type Raw<L> = Checked<L, Os>;
+
+    let _watchdog = watchdog();
+    let outer = localspin::checked::RwLock::<Mutex<Os>, Os>::default();
+    drop(outer.read().lock());
+    // Nor does a lock with two checked parts.
+    let lock = GenericMutex::<Both<Raw<Ttas>>, ()>::new(());
+    (0..2).for_each(|_| drop(lock.lock()));
+    assert_quiet();
+}
+
+struct Both<L>([L; 2]);
+
+// SAFETY: it holds both.
+unsafe impl<L: lock_api::RawMutex> lock_api::RawMutex for Both<L> {
+    const INIT: Self = Self([L::INIT; 2]);
+
+    type Guard = [L::Guard; 2];
+
+    fn lock(&self) -> Self::Guard {
+        self.0.each_ref().map(L::lock)
+    }
+
+    fn try_lock(&self) -> Option<Self::Guard> {
+        None
+    }
+
+    fn is_locked(&self) -> bool {
+        self.0[0].is_locked()
+    }
+
+    unsafe fn unlock(&self, guards: Self::Guard) {
+        // SAFETY: each is its own lock's.
+        self.0.iter().zip(guards).for_each(|(lock, guard)| unsafe { lock.unlock(guard) });
+    }
+}
+
+#[test]
+fn slots_that_swap_roles_are_quiet_as_parent_and_child() {
+    fn check<K: localspin::kernel::Kernel>() {
+        let slots = [const { Mutex::<K>::named("inode", ()) }; 2];
+        let page = Mutex::<K>::named("page", ());
+        drop((slots[0].lock(), child::<K, _>(|| slots[1].lock()), page.lock()));
+        drop((slots[1].lock(), child::<K, _>(|| slots[0].lock())));
+        assert_quiet();
+        drop((page.lock(), child::<K, _>(|| slots[0].lock())));
+        assert_eq!(names(&the_inversion()), ["inode", "page"]);
+        let _held = slots[0].lock();
+        let again = report_before_hang(|| child::<K, _>(|| slots[0].lock()));
+        assert!(matches!(again, Report::SelfDeadlock { .. }));
+    }
+
+    kernel!(ByClass.by_class());
+    kernel!(Singly);
+    let _watchdog = watchdog();
+    check::<ByClass>();
+    check::<Singly>();
+}
+
+#[test]
+fn a_lock_that_nobody_else_can_reach_may_be_taken_under_any() {
+    kernel!(Os.by_class());
+    let _watchdog = watchdog();
+    let [parent, new] = [const { Mutex::<Os>::named("task", ()) }; 2];
+    let [files, pages] = ["files", "pages"].map(|name| Mutex::<Os>::named(name, ()));
+    drop((parent.lock(), files.lock(), unshared::<Os, _>(|| new.lock())));
+    assert_quiet();
+    // What is taken under it is ordered as usual.
+    drop((unshared::<Os, _>(|| new.lock()), pages.lock()));
+    drop((pages.lock(), parent.lock()));
+    assert_eq!(names(&the_inversion()), ["task", "pages"]);
+    drop((parent.lock(), files.lock(), nested::<Os, _>(|| new.lock())));
+    assert_eq!(names(&the_inversion()), ["task", "files"]);
 }

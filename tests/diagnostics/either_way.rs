@@ -33,13 +33,15 @@ fn every_call_is_there() {
     diagnostics::might_sleep::<Os>();
     drop((NAMED[0].lock(), diagnostics::nested::<Os, _>(|| NAMED[1].lock()), SHARED.read()));
     diagnostics::watchdog::<Os>();
+    drop((NAMED[1].lock(), diagnostics::child::<Os, _>(|| NAMED[0].lock())));
+    drop((SHARED.read(), diagnostics::unshared::<Os, _>(|| NAMED[0].lock())));
     drop(sleeping);
     assert_quiet();
     drop((SHARED.write(), NAMED[0].lock()));
     assert_eq!(reports().len(), usize::from(cfg!(feature = "diagnostics")));
 }
 
-/// The constructor looks at the first bytes of some raw locks. These start with what cannot be read.
+/// No byte of a raw lock is read or written. These start with what could not be.
 #[test]
 fn any_raw_lock_can_be_made() {
     #[repr(C)]
@@ -95,4 +97,33 @@ fn any_raw_lock_can_be_made() {
     works::<Behind<&str, Mcs>>();
     works::<Behind<std::mem::MaybeUninit<u128>, Mcs>>();
     works::<Behind<u8, Checked<Mcs, Os>>>();
+    works::<Behind<&str, Checked<Mcs, Os>>>();
+    works::<Behind<std::mem::MaybeUninit<u128>, Checked<Mcs, Os>>>();
+}
+
+/// The same source, with one line changed.
+macro_rules! inversion {
+    ($import:item) => {{
+        $import
+        type Tasks = sleep::Spinning;
+        let (spin, sleeping) = (irq::Mutex::<u8, Os>::new(0), sleep::RwLock::<u8, Tasks, Os>::new(0));
+        let held: (sleep::RwLockWriteGuard<'_, u8, Tasks, Os>, irq::MutexGuard<'_, u8, Os>) =
+            (sleeping.write(), spin.lock());
+        drop(held);
+        drop((irq::mask::<Os>(), spin.lock(), sleeping.read()));
+        reports().len()
+    }};
+}
+
+#[test]
+fn one_line_turns_the_checks_on() {
+    kernel!(Os);
+    let _watchdog = watchdog();
+    let without = inversion!(
+        use localspin::{irq, sleep};
+    );
+    let with = inversion!(
+        use localspin::checked::{irq, sleep};
+    );
+    assert_eq!([without, with], [0, usize::from(cfg!(feature = "diagnostics"))]);
 }

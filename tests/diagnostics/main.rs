@@ -2,6 +2,8 @@
 //!
 //! `tests/kernel` has the checks that need no setting, on the default tables.
 
+include!("../lists.rs");
+
 #[path = "../common/mod.rs"]
 mod common;
 #[macro_use]

@@ -2,11 +2,12 @@
 
 use crate::common::watchdog;
 use crate::pretend::*;
-use localspin::diagnostics::{Checked, Report, might_sleep};
+use localspin::diagnostics::{Checked, InterruptState, Report, child, might_sleep, nested};
 use localspin::mutex::GenericMutex;
-use localspin::raw::{Hybrid, Mcs, Ttas};
+use localspin::raw::{Hybrid, Mcs, Ttas, lock_api};
 use localspin::relax::{SpinThenBlock, SpinThenYield, StdScheduler};
 use localspin::sleep::{self, Condvar, Semaphore, WaitQueue};
+use localspin::{checked, irq};
 use std::time::Duration;
 
 /// Checks the lines of the hold and of the sleep.
@@ -101,4 +102,154 @@ fn a_checked_lock_whose_waiters_sleep_or_yield_is_not_a_spin_lock() {
     let only_spins = Mutex::<Os, sleep::RawMutex<sleep::Spinning, Os>>::new(());
     let (line, _) = at!((only_spins.lock(), might_sleep::<Os>()));
     assert_reported([line; 2]);
+}
+
+#[test]
+fn every_raw_lock_says_how_its_waiters_wait() {
+    kernel!(Os.sleeps());
+
+    fn is_spin_lock<L: lock_api::RawMutex>() -> bool {
+        let lock = Box::new(Mutex::<Os, L>::new(()));
+        let _held = lock.try_lock().unwrap();
+        might_sleep::<Os>();
+        !reports().is_empty()
+    }
+
+    macro_rules! check {
+        ($name:ident, $lock:ty, $($_:tt)*) => {
+            assert!(!is_spin_lock::<$lock>(), stringify!($name));
+        };
+    }
+
+    let _watchdog = watchdog();
+    for_each_lock!(check, SpinThenYield<StdScheduler>);
+    // A fault is reported once, so this comes last.
+    assert!(is_spin_lock::<Ttas>());
+}
+
+#[test]
+fn a_name_does_not_make_a_strategy_yield() {
+    kernel!(Os.sleeps());
+    struct Yield;
+
+    impl localspin::RelaxStrategy for Yield {
+        fn relax() {}
+    }
+
+    let _watchdog = watchdog();
+    let (line, _) = at!(drop((Mutex::<Os, Ttas<Yield>>::new(()).lock(), might_sleep::<Os>())));
+    assert_reported([line; 2]);
+}
+
+#[test]
+fn a_sleep_in_a_handler_or_under_a_mask_is_reported_once_for_each_place() {
+    kernel!(Os.sleeps().interrupts(interrupt_state));
+
+    #[track_caller]
+    fn assert_masked(line: u32, expected: InterruptState) {
+        let report @ Report::SleepWhileMasked { sleep, state, .. } = the_report() else { panic!() };
+        assert_eq!(
+            (sleep.location.file(), sleep.location.line(), state),
+            (file!(), line, expected)
+        );
+        assert!(report.to_string().contains(&sleep.to_string()));
+    }
+
+    let _watchdog = watchdog();
+    let (semaphore, unchecked) =
+        (Semaphore::<StdScheduler, Os>::new(1), irq::Mutex::<(), Os>::new(()));
+    let sleeping = checked::sleep::Mutex::<(), StdScheduler, Os>::new(());
+    let calls: [(u32, &dyn Fn()); 3] = [
+        at!(&|| drop(semaphore.acquire())),
+        at!(&|| drop(sleeping.lock())),
+        at!(&|| might_sleep::<Os>()),
+    ];
+    for (line, call) in calls {
+        (0..2).for_each(|_| in_handler(call));
+        assert_masked(line, InterruptState::InHandler);
+        (0..2).for_each(|_| drop((irq::mask::<Os>(), call())));
+        assert_masked(line, InterruptState::Masked);
+    }
+    let (line, _) = at!(drop((unchecked.lock(), might_sleep::<Os>())));
+    assert_masked(line, InterruptState::Masked);
+
+    // The wait gives its own guard's mask up, and a handler may try.
+    _ = Condvar::<StdScheduler, Os>::new()
+        .wait_for(&mut unchecked.lock(), Duration::from_micros(1));
+    in_handler(|| (semaphore.try_acquire(), semaphore.release()));
+    might_sleep::<Os>();
+    assert_quiet();
+}
+
+#[test]
+fn a_condition_variable_takes_a_lock_back_as_it_was_taken() {
+    kernel!(Os.by_class());
+    let _watchdog = watchdog();
+    let changed = Condvar::<StdScheduler>::new();
+    let wait = |guard: &mut _| _ = changed.wait_for(guard, Duration::from_micros(1));
+    let inodes = [const { checked::sleep::Mutex::<(), StdScheduler, Os>::new(()) }; 5];
+    {
+        let (_parent, mut guard) = (inodes[0].lock(), nested::<Os, _>(|| inodes[1].lock()));
+        wait(&mut guard);
+        drop(nested::<Os, _>(|| inodes[2].lock()));
+        wait(&mut guard);
+    }
+    for (above, below) in [(3, 4), (4, 3)] {
+        let _parent = inodes[above].lock();
+        wait(&mut child::<Os, _>(|| inodes[below].lock()));
+    }
+    assert_quiet();
+
+    // Taking the parent back under its child can deadlock.
+    let (mut parent, _child) = (inodes[0].lock(), nested::<Os, _>(|| inodes[1].lock()));
+    let (line, _) = at!(changed.wait_for(&mut parent, Duration::from_micros(1)));
+    let Report::SameClass { wanted, .. } = the_report() else { panic!() };
+    assert_eq!((wanted.location.file(), wanted.location.line()), (file!(), line));
+}
+
+/// xv6's `iput` takes an inode's lock, which it knows to be free, under the table's spin lock.
+#[test]
+fn a_sleeping_lock_under_a_spin_lock_is_one_report_however_many_cycles_it_is_in() {
+    fn run<K: localspin::kernel::Kernel>(tries: bool) -> Vec<Report> {
+        let sleeping = |name| checked::sleep::Mutex::<(), StdScheduler, K>::named(name, ());
+        let (table, inode) = (Mutex::<K>::named("table", ()), sleeping("inode"));
+        for name in ["log", "buffer", "disk", "file", "pipe"] {
+            drop((table.lock(), if tries { inode.try_lock() } else { Some(inode.lock()) }));
+            let between = sleeping(name);
+            drop((inode.lock(), between.lock()));
+            drop((between.lock(), table.lock()));
+        }
+        reports()
+    }
+
+    kernel!(Sleeps.by_class().sleeps());
+    kernel!(Orders.by_class());
+    let _watchdog = watchdog();
+    assert!(run::<Sleeps>(true).is_empty());
+    assert!(matches!(run::<Sleeps>(false)[..], [Report::SleepUnderSpinLock { .. }]));
+    assert!(matches!(run::<Orders>(false)[..], [Report::Inversion { .. }]));
+}
+
+#[test]
+fn a_wait_while_that_need_not_wait_is_checked_without_its_own_lock() {
+    kernel!(Os.sleeps().interrupts(interrupt_state));
+    let _watchdog = watchdog();
+    let changed = Condvar::<StdScheduler, Os>::new();
+    let (spinning, other) = (checked::irq::Mutex::<(), Os>::new(()), Mutex::<Os>::new(()));
+    let sleeping = sleep::Mutex::<(), StdScheduler>::new(());
+    let foreign = lock_api::Mutex::<Checked<Ttas, Os>, ()>::new(());
+    changed.wait_while(&mut spinning.lock(), |()| false);
+    changed.wait_while(&mut foreign.lock(), |()| false);
+    assert_quiet();
+
+    let (held, guard) = at!(other.lock());
+    assert_reported([held, at!(changed.wait_while(&mut spinning.lock(), |()| false)).0]);
+    assert_reported([held, at!(changed.wait_while(&mut sleeping.lock(), |()| false)).0]);
+    assert_reported([held, at!(changed.wait_while(&mut foreign.lock(), |()| false)).0]);
+    // One that does wait is still one report.
+    let moment = Duration::from_micros(100);
+    assert_reported([held, at!(changed.wait_while_for(&mut spinning.lock(), |()| true, moment)).0]);
+    drop(guard);
+    in_handler(|| changed.wait_while(&mut sleeping.lock(), |()| false));
+    assert!(matches!(the_report(), Report::SleepWhileMasked { .. }));
 }

@@ -1,17 +1,18 @@
 //! The tables' room, and who shares them.
 
-use crate::common::watchdog;
+use crate::common::{wait_for, watchdog};
 use crate::pretend::*;
 use localspin::diagnostics::{self, Diagnostics, Report, Tables};
 use localspin::raw::Ttas;
 use localspin::timed::Clock;
 use std::cell::{Cell, RefCell};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::thread;
 use std::time::Duration;
 
 // As the guide says.
 #[cfg(target_pointer_width = "64")]
-static_assertions::const_assert_eq!(size_of::<Tables<8, 100>>(), 1160 * 8 + 72 * 100 + 272);
+static_assertions::const_assert_eq!(size_of::<Tables<8, 100>>(), 1672 * 8 + 120 * 100 + 11_024);
 
 #[test]
 fn tasks_that_share_a_row_use_the_whole_table() {
@@ -150,4 +151,70 @@ fn one_stray_clock_reading_makes_no_long_wait() {
         drop(lock.lock());
         assert_quiet();
     }
+}
+
+/// Threads replace each other's orders and records while those are being read. It is short enough for
+/// Miri, which sees a race on the plain values in the tables.
+#[test]
+fn crowded_tables_give_only_whole_reports() {
+    static SMALL: Tables<2, 6> = Tables::new();
+    kernel!(Os.by_class().tables(|| &SMALL));
+    const NAMES: [&str; 4] = ["a", "bb", "cccc", "dddddddd"];
+
+    let _watchdog = watchdog();
+    let run = |cpu: usize| {
+        CPU.set(cpu);
+        for round in 0..if cfg!(miri) { 12 } else { 20_000 } {
+            let [outer, inner] = [round + cpu, round + cpu + 1 + round / 4 % 3]
+                .map(|at| Mutex::<Os>::named(NAMES[at % 4], ()));
+            drop((outer.lock(), inner.lock()));
+        }
+        reports()
+    };
+    let heard = thread::scope(|scope| {
+        [0, 1, 2].map(|cpu| scope.spawn(move || run(cpu))).map(|it| it.join())
+    });
+    let heard: Vec<_> = heard.into_iter().flat_map(Result::unwrap).collect();
+    assert!(!heard.is_empty());
+    for report in heard {
+        let Report::Inversion { cycle, .. } = report else { panic!("{report}") };
+        assert!(names(&cycle).iter().all(|name| NAMES.contains(&&**name)), "{report}");
+    }
+}
+
+#[test]
+fn a_fault_that_finds_no_room_for_its_report_is_reported_the_next_time() {
+    static INSIDE: AtomicUsize = AtomicUsize::new(0);
+    static MAY_RETURN: AtomicBool = AtomicBool::new(false);
+    static SHARED: Tables<16> = Tables::new();
+    struct Slow;
+
+    // SAFETY: it sets neither `INTERRUPTS` nor `PREEMPTION`.
+    unsafe impl localspin::kernel::Kernel for Slow {
+        const DIAGNOSTICS: Option<Diagnostics> = Some(
+            Diagnostics::new(|_| {
+                INSIDE.fetch_add(1, SeqCst);
+                wait_for(|| MAY_RETURN.load(SeqCst));
+            })
+            .tables(|| &SHARED),
+        );
+
+        fn cpu() -> usize {
+            CPU.get()
+        }
+    }
+
+    let _watchdog = watchdog();
+    let pairs = [const { [const { Mutex::<Slow>::new(()) }; 2] }; 9];
+    pairs.iter().for_each(|[a, b]| drop((a.lock(), b.lock())));
+    let invert = |cpu: usize| drop((CPU.set(cpu), pairs[cpu][1].lock(), pairs[cpu][0].lock()));
+    thread::scope(|scope| {
+        (1..=8).for_each(|cpu| _ = scope.spawn(move || invert(cpu)));
+        wait_for(|| INSIDE.load(SeqCst) == 8);
+        invert(0);
+        MAY_RETURN.store(true, SeqCst);
+    });
+    assert_eq!(INSIDE.load(SeqCst), 8);
+    invert(0);
+    assert_eq!(INSIDE.load(SeqCst), 9);
 }

@@ -6,7 +6,7 @@ from pathlib import Path
 
 # From the top down. A module imports only from its own row and those below, and no modules import in a circle.
 LAYERS = [
-    "lib aliases mutex rwlock once lazylock lazy seqlock sleep biased lock_api",
+    "lib aliases mutex rwlock once lazylock lazy seqlock sleep biased lock_api checked",
     "irq timed diagnostics layer",
     "raw barrier two_party",
     "kernel relax",

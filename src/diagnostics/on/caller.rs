@@ -1,39 +1,43 @@
 //! Who is running, and how they enter a record or make a report.
 
-use super::holds::{Entry, MOST_HELD, Record, State};
-use super::node::Node;
-use super::order::{Edge, Known};
-use super::records::View;
-use crate::diagnostics::{Diagnostics, Report, Site};
+use super::holds::{Entry, MOST_HELD, Record, Seen, State};
+use super::node::{Node, WaitFor};
+use super::order::{Edge, FAULT, Known};
+use super::records::{Desk, View, Written};
+use crate::diagnostics::{Class, Diagnostics, Leave, Report, Site};
 use crate::kernel::Kernel;
-use crate::kernel::reporting::Place;
+use crate::kernel::reporting::{Place, notes::Waiters};
 use crate::layer::Access;
+use core::ops::ControlFlow::{self, Break};
 use core::panic::Location;
 
-pub(super) struct Caller<'a> {
-    pub(super) settings: &'a Diagnostics,
+/// A check breaks off at a fault, with a report unless that has been made or there is no desk for it.
+///
+/// The handler is called only once the check has returned, which keeps the stack shallow.
+pub(super) type Verdict = ControlFlow<Option<Written>>;
+
+pub(super) struct Caller {
+    pub(super) settings: &'static Diagnostics,
     pub(super) tables: View,
     pub(super) cpu: usize,
     pub(super) context: usize,
 }
 
 /// What a context is doing.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub(super) struct Standing {
-    /// How many locks it holds or is trying for.
-    pub(super) locks: usize,
+    /// Whether there is room on its record for another lock.
+    has_room: bool,
     pub(super) reporting: bool,
-    pub(super) nesting: bool,
+    pub(super) leave: Leave,
 }
 
-impl Caller<'static> {
+impl Caller {
     pub(super) fn of<K: Kernel>() -> Self {
         Self::new(const { &Diagnostics::of::<K>() }, K::cpu)
     }
-}
 
-impl<'a> Caller<'a> {
-    pub(super) fn new(settings: &'a Diagnostics, cpu: fn() -> usize) -> Self {
+    pub(super) fn new(settings: &'static Diagnostics, cpu: fn() -> usize) -> Self {
         let cpu = cpu();
         let context = settings.context.map_or(cpu, |current| current());
         Self { settings, tables: View::of(settings), cpu, context }
@@ -43,107 +47,108 @@ impl<'a> Caller<'a> {
         Site { location, cpu: self.cpu }
     }
 
-    pub(super) fn records(&self) -> impl Iterator<Item = Record> + use<> {
-        self.tables.holds.of(self.context).map(|seen| seen.record)
+    pub(super) fn records(&self) -> impl Iterator<Item = Seen> + use<> {
+        self.tables.holds().of(self.context)
     }
 
-    pub(super) fn holds(&self) -> impl Iterator<Item = Record> + use<> {
+    pub(super) fn holds(&self) -> impl Iterator<Item = Seen> + use<> {
         self.records().filter(|record| record.state == State::Holding)
     }
 
-    pub(super) fn standing(&self) -> Standing {
-        self.records().fold(Standing::default(), |so_far, record| match record.state {
-            State::Reporting => Standing { reporting: true, ..so_far },
-            State::Nesting => Standing { nesting: true, ..so_far },
-            _ => Standing { locks: so_far.locks + 1, ..so_far },
-        })
+    /// The standing for taking the lock with this number, or with 0 for no lock.
+    #[inline(never)]
+    pub(super) fn standing(&self, number: usize) -> Standing {
+        let (mut locks, mut reporting, mut leave) = (0, false, Leave::None);
+        for record in self.records() {
+            match record.state {
+                State::Reporting => reporting = true,
+                State::Nesting | State::Late => leave = leave.max(record.leave),
+                _ => (locks, leave) = (locks + 1, leave.max(record.leave_for(number))),
+            }
+        }
+        Standing { has_room: locks < MOST_HELD, reporting, leave }
     }
 
-    /// A record of an attempt that can fail.
-    pub(super) fn record(&self, lock: Node, access: Access, place: Place) -> Record {
-        let (state, context, site) = (State::Passing, self.context, self.site(place));
-        Record { state, access, context, lock, sleeping: false, site, since: 0, settings: None }
+    /// A record that is not about a lock yet.
+    pub(super) fn record(&self, place: Place, leave: Leave) -> Record {
+        let (lock, waiters) = (Node::lock(0, None), Waiters::Spin);
+        let (site, settings) = (self.site(place), self.settings);
+        Record { lock, address: 0, waiters, leave, is_upgrade: false, site, since: 0, settings }
     }
 
-    /// Enters a record of a lock, or reports that there is no room.
-    pub(super) fn enter(&self, record: &Record, standing: Standing) -> Option<Entry> {
-        let entry = (standing.locks < MOST_HELD).then(|| self.tables.holds.enter(record)).flatten();
-        if entry.is_none() {
-            self.overflow(record.site);
+    /// Enters an attempt, which `waits` with no deadline or else can fail, or reports that there is no room.
+    #[inline(always)]
+    pub(super) fn enter(
+        &self,
+        record: &mut Record,
+        access: Access,
+        waits: bool,
+        standing: Standing,
+    ) -> Option<Entry> {
+        let state = match &self.settings.threshold {
+            _ if !waits => State::Passing,
+            Some(threshold) if !standing.reporting => {
+                record.since = threshold.start();
+                State::Watched
+            }
+            _ => State::Waiting,
+        };
+        let enter = || self.tables.holds().enter(self.context, (state, access), || *record);
+        let entry = standing.has_room.then(enter).flatten();
+        if entry.is_none()
+            && !standing.reporting
+            && let Some((desk, _)) = self.tables.desk()
+            && self.tables.common().is_first_overflow()
+        {
+            self.send(Break(Some(desk.write(Report::Untracked { wanted: record.site }))));
         }
         entry
     }
 
+    fn mark(&self, state: State, leave: Leave) -> Option<Entry> {
+        let record = || self.record(Location::caller(), leave);
+        self.tables.holds().enter(self.context, (state, Access::Shared), record)
+    }
+
+    /// Calls the handler if there is a report. The caller is not in the handler already.
+    #[inline(always)]
+    pub(super) fn send(&self, verdict: Verdict) {
+        if let Break(Some(written)) = verdict {
+            self.send_to(self.settings.handler, written);
+        }
+    }
+
     #[cold]
     #[inline(never)]
-    fn overflow(&self, wanted: Site) {
-        if let Some(reporter) = self.reporter(wanted)
-            && self.tables.common.is_first_overflow()
-        {
-            reporter.send(&Report::Untracked { wanted });
+    pub(super) fn send_to(&self, handler: fn(&Report), mut written: Written) {
+        // The mark turns the checks off, so that the handler never recurses.
+        if let Some(_mark) = self.mark(State::Reporting, Leave::None) {
+            handler(written.report());
         }
     }
 
-    /// Enters a record that is not about a lock.
-    fn mark(&self, state: State, place: Place) -> Option<Entry> {
-        let nothing = Node { number: 0, class: None };
-        self.tables.holds.enter(&Record { state, ..self.record(nothing, Access::Shared, place) })
-    }
-
-    pub(super) fn reporter(&self, about: Site) -> Option<Reporter> {
-        if self.standing().reporting {
-            return None;
-        }
-        let mark = self.mark(State::Reporting, about.location)?;
-        Some(Reporter { handler: self.settings.handler, _mark: mark })
-    }
-
-    /// The report is made here, so that only a faulty program needs the stack for one.
-    #[cold]
-    #[inline(never)]
-    pub(super) fn report(&self, about: Site, report: impl FnOnce() -> Report) {
-        if let Some(reporter) = self.reporter(about) {
-            reporter.send(&report());
-        }
-    }
-
-    /// Makes a report about two things, unless one has been made.
-    #[cold]
-    pub(super) fn report_once(
-        &self,
-        things: [Node; 2],
-        about: Site,
-        report: impl FnOnce() -> Report,
-    ) {
-        let note = Edge::note(things[0], things[1], about.location);
-        if self.tables.graph.knows(&note) != Known::AsFault {
-            self.tables.graph.add_fault(&note);
-            if self.tables.common.is_news(note.hash()) {
-                self.report(about, report);
-            }
-        }
+    /// A desk for a report about a class and a place, unless one has been made.
+    #[inline(always)]
+    pub(super) fn desk_once(&self, class: Class, place: Place) -> Option<Desk> {
+        // An edge in the graph notes that it has.
+        let note = Edge {
+            held: Node::whole(class),
+            held_at: place,
+            access: Access::Exclusive,
+            wanted: Node::whole(Class::MadeAt(place)),
+            wanted_at: place,
+            wait: WaitFor::Anyone,
+            is_wrong: true,
+        };
+        let (desk, _) =
+            (self.tables.knows(&note) != Known::AsFault).then(|| self.tables.desk())??;
+        self.tables.add(&note, FAULT);
+        self.tables.common().is_news(note.hash()).then_some(desk)
     }
 }
 
-/// The right to call the handler. A context has one at a time, so the handler never recurses.
-pub(super) struct Reporter {
-    pub(super) handler: fn(&Report),
-    _mark: Entry,
-}
-
-impl Reporter {
-    pub(super) fn send(self, report: &Report) {
-        (self.handler)(report);
-    }
-}
-
-pub(in crate::diagnostics) fn nested<T>(
-    settings: &Diagnostics,
-    cpu: fn() -> usize,
-    take: impl FnOnce() -> T,
-) -> T {
-    let _mark = settings.by_class.then(|| Caller::new(settings, cpu)).and_then(|caller| {
-        (!caller.standing().nesting).then(|| caller.mark(State::Nesting, Location::caller()))
-    });
-    take()
+/// Gives the caller `leave` until the result is dropped.
+pub(in crate::diagnostics) fn give<K: Kernel>(leave: Leave) -> impl Sized {
+    let caller = Caller::of::<K>();
+    (caller.standing(0).leave < leave).then(|| caller.mark(State::Nesting, leave))
 }

@@ -1,15 +1,16 @@
 //! What can be wrong with taking a lock or going to sleep, given what the caller holds.
 
-use super::caller::Caller;
-use super::cycles::{self, Fault, Order};
-use super::holds::{Record, State};
+use super::caller::{Caller, Verdict};
+use super::cycles::Search;
+use super::holds::{Record, Seen, State};
 use super::node::{ACCESSES, Node, WaitFor};
-use super::order::{Edge, Inner, Known, Outer};
-use crate::diagnostics::{Class, Diagnostics, InterruptState, Report, Site};
-use crate::kernel::reporting::Place;
+use super::order::{Edge, Known};
+use super::records::Written;
+use crate::diagnostics::{Class, Diagnostics, InterruptState, Leave, Report};
+use crate::kernel::reporting::{Place, notes::Waiters};
 use crate::layer::Access::{self, Exclusive, Shared, Upgradable};
-use core::iter::once;
 use core::ops::ControlFlow::{self, Break, Continue};
+use core::ops::Range;
 
 /// Whether `held` keeps out a wait for `wanted` on every reader-writer lock.
 fn excludes(held: Access, wanted: Access, wait: WaitFor) -> bool {
@@ -21,186 +22,228 @@ fn excludes(held: Access, wanted: Access, wait: WaitFor) -> bool {
     }
 }
 
-impl Caller<'_> {
-    /// Checks a wait with no deadline. With `nesting`, it may be under a lock of its own class.
-    pub(super) fn check_wait(&self, wanted: &Record, wait: WaitFor, nesting: bool) {
-        let site = wanted.site;
+// What is always inlined here only calls the checks in turn, so that their frames do not pile up.
+impl Caller {
+    /// Checks a wait with no deadline.
+    #[inline(always)]
+    pub(super) fn check_wait(&self, wanted: &Record, access: Access, wait: WaitFor) -> Verdict {
+        let is_under_others = self.check_own_holds(wanted, access, wait)?;
+        if wanted.leave == Leave::Unshared {
+            return Continue(());
+        }
+        if self.interrupt_state() == Some(InterruptState::InHandler) {
+            Search::check(self, |search| self.order_in_handler(search, wanted, access, wait))?;
+        }
+        if is_under_others && self.settings.by_class && wanted.leave != Leave::Child {
+            if let Some(held) = self.same_class(wanted, wait) {
+                return Break(self.report_same_class(wanted, &held));
+            }
+            Search::check(self, |search| self.order_under(search, wanted, wait, true))?;
+        }
+        if is_under_others {
+            Search::check(self, |search| self.order_under(search, wanted, wait, false))?;
+        }
+        Continue(())
+    }
+
+    /// Checks a hold, or an attempt that may become one, if interrupts are on.
+    #[inline(always)]
+    pub(super) fn check_interruptible(&self, held: &Record, access: Access) -> Verdict {
+        if self.interrupt_state() != Some(InterruptState::Enabled) {
+            return Continue(());
+        }
+        Search::check(self, |search| self.order_interruptible(search, held, access))
+    }
+
+    #[inline(never)]
+    fn order_interruptible(&self, search: &mut Search<'_>, held: &Record, access: Access) {
+        search.offer(&self.interruption(held, access));
+    }
+
+    /// Orders a handler's wait after the holds that it may have interrupted.
+    #[inline(never)]
+    fn order_in_handler(
+        &self,
+        search: &mut Search<'_>,
+        wanted: &Record,
+        access: Access,
+        wait: WaitFor,
+    ) {
+        let mut edge = Edge::to(wanted, self.settings.by_class, wait);
+        for &held in &ACCESSES {
+            // An upgradable reader keeps readers out of some locks, the default one among them.
+            if excludes(held, access, wait) || (held, wait) == (Upgradable, WaitFor::Anyone) {
+                (edge.held, edge.access) = (Node::handlers(held), held);
+                search.offer(&edge);
+            }
+        }
+    }
+
+    /// Orders a wait after the caller's holds: those `within` its class, singly, or else the rest.
+    #[inline(never)]
+    fn order_under(&self, search: &mut Search<'_>, wanted: &Record, wait: WaitFor, within: bool) {
+        let mut edge = Edge::to(wanted, self.settings.by_class && !within, wait);
+        for held in self.holds() {
+            edge.held = held.lock.widened(self.settings.by_class && !within);
+            (edge.held_at, edge.access) = (held.site.location, held.access);
+            edge.is_wrong = (held.waiters, wanted.waiters) == (Waiters::Spin, Waiters::Sleep);
+            let has_kin = self.settings.by_class && wanted.lock.class().is_some()
+                || wanted.leave == Leave::Child;
+            // With `sleeps`, a wrong order is reported as a sleep, and not again in cycles.
+            if held.lock.number != wanted.lock.number
+                && !(edge.is_wrong && self.settings.sleeps)
+                && within == (has_kin && held.lock.is_like(&wanted.lock))
+            {
+                search.offer(&edge);
+            }
+        }
+    }
+
+    /// Checks a wait against the caller's holds of the same lock, and tells whether it is under others.
+    #[inline(never)]
+    fn check_own_holds(
+        &self,
+        wanted: &Record,
+        access: Access,
+        wait: WaitFor,
+    ) -> ControlFlow<Option<Written>, bool> {
         let (mut holds_it, mut holds_others) = (false, false);
         for held in self.holds() {
             if held.lock != wanted.lock {
                 holds_others = true;
-            } else if excludes(held.access, wanted.access, wait) {
-                return self
-                    .report(site, || Report::SelfDeadlock { wanted: site, held: held.site });
+            } else if excludes(held.access, access, wait) {
+                return Break(self.deadlock(wanted, &held));
             } else {
                 holds_it = true;
             }
         }
         // A recursive read of a lock that the caller is reading finds no writer, and does not wait.
-        let waits = !(holds_it && wait == WaitFor::Writer);
-        if self.check_handler(wanted, wait).is_continue()
-            && waits
-            && holds_others
-            && self.check_within_class(wanted, wait, nesting).is_continue()
-        {
-            let others =
-                || self.holds().filter(|held| self.ordered(held.lock) != self.ordered(wanted.lock));
-            let inner = Inner { node: self.ordered(wanted.lock), wait, place: site.location };
-            _ = cycles::add(self, site, || {
-                others().map(|held| order(self.ordered(held.lock), &held, inner))
-            });
-        }
+        Continue(holds_others && !(holds_it && wait == WaitFor::Writer))
     }
 
-    /// Checks a wait against the holders that it may have interrupted, if it is a handler's.
-    fn check_handler(&self, wanted: &Record, wait: WaitFor) -> ControlFlow<Fault> {
-        if self.interrupt_state() != Some(InterruptState::InHandler) {
-            return Continue(());
-        }
-        // An upgradable reader keeps readers out of some locks, the default one among them.
-        let stops = |&held: &Access| {
-            excludes(held, wanted.access, wait) || (held, wait) == (Upgradable, WaitFor::Anyone)
-        };
-        let inner = Inner { node: self.ordered(wanted.lock), wait, place: wanted.site.location };
-        cycles::add(self, wanted.site, || {
-            ACCESSES
-                .into_iter()
-                .filter(stops)
-                .map(|held| order(Node::handlers(held), wanted, inner))
+    fn deadlock(&self, wanted: &Record, held: &Record) -> Option<Written> {
+        let (desk, _) = self.tables.desk()?;
+        Some(desk.write(Report::SelfDeadlock { wanted: wanted.site, held: held.site }))
+    }
+
+    /// A hold of another lock of the class, under which this wait needs leave.
+    #[inline(never)]
+    fn same_class(&self, wanted: &Record, wait: WaitFor) -> Option<Seen> {
+        wanted.lock.class().filter(|_| wanted.leave == Leave::None)?;
+        self.holds().find(|held| {
+            held.lock.number != wanted.lock.number
+                && held.lock.is_like(&wanted.lock)
+                && wait.is_for(held.access)
+                && !self.may_have_interrupted(held)
         })
     }
 
-    /// Checks a wait against the caller's other locks of its class, which are ordered singly.
-    fn check_within_class(
-        &self,
-        wanted: &Record,
-        wait: WaitFor,
-        nesting: bool,
-    ) -> ControlFlow<Fault> {
-        let Some(class) = wanted.lock.class.filter(|_| self.settings.by_class) else {
-            return Continue(());
-        };
-        let (site, node) = (wanted.site, Node::class(class));
-        let alike =
-            || self.holds().filter(|held| held.lock != wanted.lock && held.lock.widened() == node);
-        let is_wrong = |held: &Record| wait.is_for(held.access) && !self.may_have_interrupted(held);
-        if !nesting && let Some(held) = alike().find(is_wrong) {
-            let report = || Report::SameClass { wanted: site, held: held.site, class };
-            self.report_once([node, place(site)], site, report);
-            return Break(Fault);
-        }
-        let inner = Inner { node: wanted.lock, wait, place: site.location };
-        cycles::add(self, site, || alike().map(|held| order(held.lock, &held, inner)))
+    #[inline(never)]
+    fn report_same_class(&self, wanted: &Record, held: &Record) -> Option<Written> {
+        let class = wanted.lock.class()?;
+        let desk = self.desk_once(class, wanted.site.location)?;
+        Some(desk.write(Report::SameClass { wanted: wanted.site, held: held.site, class }))
     }
 
     /// Checks a read of a lock that the caller may be reading already. `refused` tries one, and
     /// `attempts` counts everyone's attempts on the lock.
     ///
     /// Whether such a read can deadlock depends on the algorithm, so this asks the lock itself.
+    #[inline(never)]
     pub(super) fn check_reread(
         &self,
         wanted: &Record,
-        refused: impl FnOnce() -> bool,
+        access: Access,
+        refused: &mut dyn FnMut() -> bool,
         attempts: impl Fn() -> usize,
-    ) {
-        let own = self.holds().filter(|held| held.lock == wanted.lock);
-        let Some(held) = own.max_by_key(|held| held.access as u8) else { return };
-        let is_stuck = match (held.access, wanted.access) {
+    ) -> Verdict {
+        let mut strongest = None::<Seen>;
+        for held in self.holds().filter(|held| held.lock == wanted.lock) {
+            if strongest.as_ref().is_none_or(|other| other.access as u8 <= held.access as u8) {
+                strongest = Some(held);
+            }
+        }
+        let Some(held) = strongest else { return Continue(()) };
+        let is_stuck = match (held.access, access) {
             // Nobody else can be inside but readers, so only the caller can be the cause.
             (Upgradable, Shared) => refused(),
-            (Shared, _) => self.is_waited_for(wanted, refused, attempts),
+            // It is stuck if it will be queued behind someone who waits for the caller's read to end.
+            (Shared, _) => {
+                let before = attempts();
+                let (mut upgrader, mut writer, mut other_cause) = (false, false, false);
+                for record in self.tables.holds().all(None).filter(|it| it.lock == wanted.lock) {
+                    match (record.state.is_waiting(), record.access) {
+                        (true, _) if record.is_upgrade => upgrader = true,
+                        (true, Exclusive) => writer = true,
+                        (_, Shared) => {}
+                        _ => other_cause = true,
+                    }
+                }
+                // A lock that lets readers pass a waiting writer can still refuse one for a while, because
+                // of an upgradable reader or an attempt that will fail. Those are on record before they count.
+                upgrader && access == Upgradable
+                    || (upgrader || writer && !other_cause)
+                        && refused()
+                        && (upgrader || attempts() == before)
+            }
             // Reported already.
             _ => false,
         };
-        if is_stuck {
-            self.report(wanted.site, || Report::SelfDeadlock {
-                wanted: wanted.site,
-                held: held.site,
-            });
-        }
-    }
-
-    /// Whether `wanted` will be queued behind someone who waits for the caller's own read to end.
-    fn is_waited_for(
-        &self,
-        wanted: &Record,
-        refused: impl FnOnce() -> bool,
-        attempts: impl Fn() -> usize,
-    ) -> bool {
-        let before = attempts();
-        let (mut upgrader, mut writer, mut other_cause) = (false, false, false);
-        for record in self.tables.holds.on(wanted.lock) {
-            match (record.state, record.access) {
-                (State::Waiting { upgrade: true, .. }, _) => upgrader = true,
-                (State::Waiting { .. }, Exclusive) => writer = true,
-                (_, Shared) => {}
-                _ => other_cause = true,
-            }
-        }
-        // A lock that lets readers pass a waiting writer can still refuse one for a while, because of
-        // an upgradable reader or an attempt that will fail. Those are on record before they count.
-        upgrader && wanted.access == Upgradable
-            || (upgrader || writer && !other_cause)
-                && refused()
-                && (upgrader || attempts() == before)
-    }
-
-    /// Checks a hold, or an attempt that may become one, if interrupts are on.
-    pub(super) fn check_interruptible(&self, held: &Record) {
-        if self.interrupt_state() == Some(InterruptState::Enabled) {
-            _ = cycles::add(self, held.site, || once(self.interruption(held)));
-        }
+        if is_stuck { Break(self.deadlock(wanted, &held)) } else { Continue(()) }
     }
 
     /// Whether the caller is a handler, and holds like this one are made with interrupts on. Any
     /// conflict between the two has then been reported as that.
-    fn may_have_interrupted(&self, held: &Record) -> bool {
+    #[inline(always)]
+    fn may_have_interrupted(&self, held: &Seen) -> bool {
         self.interrupt_state() == Some(InterruptState::InHandler)
-            && self.tables.graph.knows(&self.interruption(held).0) != Known::Not
+            && self.tables.knows(&self.interruption(held, held.access)) != Known::Not
     }
 
     /// The order that a hold with interrupts on sets.
-    fn interruption(&self, held: &Record) -> Order {
-        let (node, place) = (Node::handlers(held.access), held.site.location);
-        order(self.ordered(held.lock), held, Inner { node, wait: WaitFor::Anyone, place })
+    fn interruption(&self, held: &Record, access: Access) -> Edge {
+        let edge = Edge::to(held, self.settings.by_class, WaitFor::Anyone);
+        Edge { held: edge.wanted, access, wanted: Node::handlers(access), ..edge }
     }
 
-    /// Checks a call that may sleep.
-    pub(super) fn check_sleep(&self, sleep: Site) {
-        if let Some(held) = self.holds().find(|held| !held.sleeping).map(|held| held.site) {
-            let report = || Report::SleepUnderSpinLock { sleep, held };
-            self.report_once([place(held), place(sleep)], sleep, report);
-        }
+    /// Checks a call that may sleep. It will first release the lock at the addresses `own`, if any.
+    #[inline(never)]
+    pub(super) fn check_sleep(&self, place: Place, own: Option<&Range<usize>>) -> Verdict {
+        let is_own = |held: &Seen| own.is_some_and(|own| own.contains(&held.address));
+        let spin_lock = self.holds().find(|held| held.waiters == Waiters::Spin && !is_own(held));
+        let (held, state) = (spin_lock.map(|held| held.site), self.interrupt_state());
+        let cause = match (held, state) {
+            (Some(held), _) => Class::MadeAt(held.location),
+            (_, Some(InterruptState::InHandler)) => Class::Named("a handler"),
+            // The mask may be that lock's.
+            (_, Some(InterruptState::Masked)) if own.is_none() => Class::Named("a mask"),
+            _ => return Continue(()),
+        };
+        let sleep = self.site(place);
+        Break(self.desk_once(cause, place).and_then(|desk| match held {
+            Some(held) => Some(desk.write(Report::SleepUnderSpinLock { sleep, held })),
+            None => Some(desk.write(Report::SleepWhileMasked { sleep, state: state? })),
+        }))
     }
 
     fn interrupt_state(&self) -> Option<InterruptState> {
         self.settings.interrupts.map(|state| state())
     }
-
-    /// What a lock is ordered as.
-    fn ordered(&self, lock: Node) -> Node {
-        if self.settings.by_class { lock.widened() } else { lock }
-    }
 }
 
-/// The order between a hold, as `node`, and a wait.
-fn order(node: Node, held: &Record, inner: Inner) -> Order {
-    let outer = Outer { node, access: held.access, place: held.site.location };
-    (Edge { outer, inner }, held.site)
-}
-
-fn place(site: Site) -> Node {
-    Node::class(Class::MadeAt(site.location))
-}
-
-pub(super) fn before_sleep(settings: &Diagnostics, cpu: fn() -> usize, place: Place) {
+pub(super) fn before_sleep(
+    settings: &'static Diagnostics,
+    cpu: fn() -> usize,
+    place: Place,
+    own: Option<&Range<usize>>,
+) {
     let caller = Caller::new(settings, cpu);
     // A wait for a checked sleeping lock is checked as it begins, where its caller's place is known.
-    let is_excused = |record: Record| match record.state {
-        State::Waiting { .. } => record.sleeping,
-        state => state == State::Reporting,
+    let is_excused = |record: Seen| {
+        record.state == State::Reporting
+            || record.state.is_waiting() && record.waiters != Waiters::Spin
     };
     if !caller.records().any(is_excused) {
-        caller.check_sleep(caller.site(place));
+        caller.send(caller.check_sleep(place, own));
     }
 }

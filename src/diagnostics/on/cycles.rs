@@ -1,148 +1,207 @@
-//! Adding the orders that one wait sets, and reporting the cycle that they close.
+//! Adding the orders that one wait sets, and describing the cycle that they close.
 
-use super::caller::Caller;
-use super::order::{Edge, Graph, Inner, Known};
+use super::caller::{Caller, Verdict};
+use super::order::{Edge, FAULT, HELD_BITS, Known, ORDER};
+use super::records::{Desk, Written};
 use crate::diagnostics::{Cycle, Link, Report, Site};
-use crate::kernel::reporting::Place;
-use crate::sync::Ordering::SeqCst;
+use crate::kernel::reporting::slot::Pinned;
+use crate::sync::Ordering::{Relaxed, SeqCst};
 use crate::sync::fence;
-use core::ops::ControlFlow::{self, Break, Continue};
+use core::cell::Cell;
+use core::iter::successors;
+use core::mem::{ManuallyDrop, forget};
+use core::ops::ControlFlow::{Break, Continue};
 
-/// An order that a wait sets, and the acquisition that it is set under.
-pub(super) type Order = (Edge, Site);
+/// An edge that a search has reached.
+#[derive(Clone, Copy)]
+pub(super) struct Step {
+    slot: u16,
+    /// The step that led to it.
+    before: u16,
+}
 
-/// A wait has been reported, now or before.
-pub(super) struct Fault;
+impl Step {
+    pub(super) const UNUSED: Self = Self { slot: 0, before: 0 };
+}
 
-/// Puts on record the orders that the wait at `wanted` sets. It makes one report at most, of the
-/// shortest cycle: the wait is the fault, however many locks it is under.
+/// A search for a way back from some new edges, which are its first steps and all end at one lock.
 ///
-/// `orders` gives the same each time, unless another CPU releases one of the caller's locks.
-pub(super) fn add<I: Iterator<Item = Order>>(
-    caller: &Caller<'_>,
-    wanted: Site,
-    orders: impl Fn() -> I,
-) -> ControlFlow<Fault> {
-    let mut new = 0_u32;
-    for (index, (edge, _)) in (0..u32::BITS).zip(orders()) {
-        match caller.tables.graph.knows(&edge) {
-            Known::Not => new |= 1 << index,
-            Known::AsOrder => {}
-            Known::AsFault => return Break(Fault),
+/// It keeps a pin for each step, so no edge that it has followed can be replaced.
+pub(super) struct Search<'a> {
+    caller: &'a Caller,
+    /// The most that is amiss with the orders offered so far.
+    known: Known,
+    desk: Option<Desk>,
+    steps: &'static [Cell<Step>],
+    new: usize,
+    length: usize,
+}
+
+impl<'a> Search<'a> {
+    /// Puts on record the orders that one wait sets, which `orders` offers. It finds one cycle at most,
+    /// the shortest: the wait is the fault, however many locks it is under.
+    #[inline(always)]
+    pub(super) fn check(caller: &'a Caller, orders: impl Fn(&mut Self)) -> Verdict {
+        let mut search =
+            Self { caller, known: Known::AsOrder, desk: None, steps: &[], new: 0, length: 0 };
+        orders(&mut search);
+        match search.known {
+            Known::AsOrder => return Continue(()),
+            Known::AsFault => return Break(None),
+            Known::Not => {}
+        }
+        // With no desk free the orders stay new, and are checked when they are next set.
+        let Some((desk, steps)) = caller.tables.desk() else { return Continue(()) };
+        (search.desk, search.steps) = (Some(desk), steps);
+        orders(&mut search);
+        match search.run() {
+            Some(closing) if search.blame(closing) => Break(search.describe(closing)),
+            Some(_) => Break(None),
+            None => Continue(()),
         }
     }
-    if new == 0 {
-        return Continue(());
+
+    /// Looks an order up, and once there is a desk, adds it if it is new.
+    #[inline(always)]
+    pub(super) fn offer(&mut self, edge: &Edge) {
+        let known = self.caller.tables.knows(edge);
+        self.known = self.known.max(known);
+        if known == Known::Not && self.desk.is_some() {
+            self.add(edge);
+        }
     }
-    add_new(caller, wanted, &|visit| {
-        let mut orders = (0..u32::BITS).zip(orders());
-        orders.find(|(index, order)| new >> index & 1 != 0 && visit(&order.0)).map(|found| found.1)
-    })
-}
 
-/// Gives the first of some orders whose edge the argument accepts.
-type Find<'a> = &'a dyn Fn(&dyn Fn(&Edge) -> bool) -> Option<Order>;
-
-#[cold]
-#[inline(never)]
-fn add_new(caller: &Caller<'_>, wanted: Site, find: Find<'_>) -> ControlFlow<Fault> {
-    let graph = caller.tables.graph;
-    let for_each = |act: fn(Graph, &Edge)| {
-        find(&|edge| {
-            act(graph, edge);
-            false
-        })
-    };
-    for_each(Graph::add);
-    // Pairs with itself: of two CPUs that add a cycle's two edges at once, one sees both.
-    fence(SeqCst);
-    let Some((Edge { inner: start, .. }, _)) = find(&|_| true) else { return Continue(()) };
-    let closed_by = |reached: &Inner| find(&|edge| reached.waits_for(&edge.outer));
-    if let Some((last, length)) = graph.search(&start, &|reached| closed_by(reached).is_some())
-        && let Some(closing) = closed_by(&last.inner)
-    {
-        // The others are not kept: any of them may be in a cycle too.
-        report(caller, wanted, &closing, (last, length), &|| _ = for_each(Graph::remove));
-        return Break(Fault);
+    #[inline(never)]
+    fn add(&mut self, edge: &Edge) {
+        if let Some((index, slot)) = self.caller.tables.add(edge, ORDER) {
+            self.push(index, slot, 0);
+            self.new = self.length;
+        }
     }
-    Continue(())
-}
 
-/// Retraces the cycle that `closing` closes and `last` leads back along, and reports it.
-///
-/// This is apart so that only a faulty program needs the stack for a report.
-#[inline(never)]
-fn report(
-    caller: &Caller<'_>,
-    wanted: Site,
-    (closing, held): &Order,
-    (last, mut length): (Edge, usize),
-    withdraw: &dyn Fn(),
-) {
-    let graph = caller.tables.graph;
-    let mut trace = Trace { cycle: Cycle::empty(wanted.location), hash: 0, handlers: None };
-    trace.prepend(&last, closing);
-    let mut first = last;
-    // A search keeps no trail, so each step back takes a shorter search.
-    while !closing.inner.waits_for(&first.outer) {
-        match graph.search(&closing.inner, &|reached| reached.waits_for(&first.outer)) {
-            Some((before, shorter)) if shorter < length => {
-                trace.prepend(&before, &first);
-                (first, length) = (before, shorter);
+    fn push(&mut self, index: usize, slot: Pinned<'_, Edge, 1>, before: usize) {
+        if let Some(step) = self.steps.get(self.length) {
+            step.set(Step { slot: index as u16, before: before as u16 });
+            self.length += 1;
+            forget(slot);
+        }
+    }
+
+    fn edge(&self, step: usize) -> ManuallyDrop<Pinned<'_, Edge, 1>> {
+        let slot =
+            &self.caller.tables.edges()[usize::from(self.steps[..self.length][step].get().slot)];
+        // SAFETY: `push` forgot a pin for this step, and only our destructor drops it.
+        ManuallyDrop::new(unsafe { slot.forgotten_pin() })
+    }
+
+    /// Breadth first, with a scan of the table for each node reached. It gives the new edge that the
+    /// last step leads to.
+    #[inline(never)]
+    fn run(&mut self) -> Option<usize> {
+        // Pairs with itself: of two CPUs that add a cycle's two edges at once, one sees both.
+        fence(SeqCst);
+        let mut from = self.new.checked_sub(1)?;
+        while from < self.length {
+            let key = self.edge(from).wanted.bucket() & HELD_BITS;
+            for (index, slot) in self.caller.tables.edges().iter().enumerate() {
+                let found =
+                    slot.read(|tag, [word]| tag == ORDER && word.load(Relaxed) & HELD_BITS == key);
+                let Some((_, edge)) = found else { continue };
+                let ends_alike = |step| {
+                    let other = self.edge(step);
+                    other.wanted == edge.wanted && other.wait == edge.wait
+                };
+                if self.edge(from).leads_to(&edge) && !(0..self.length).any(ends_alike) {
+                    self.push(index, edge, from);
+                    let last = self.edge(self.length - 1);
+                    if let Some(new) = (0..self.new).find(|&new| last.leads_to(&self.edge(new))) {
+                        return Some(new);
+                    }
+                }
             }
-            // An edge has been evicted, or another CPU has reported the cycle.
-            _ => return,
+            from += 1;
+        }
+        None
+    }
+
+    /// The step before this one, in the cycle that `closing` closes.
+    fn before(&self, step: usize, closing: usize) -> usize {
+        match usize::from(self.steps[step].get().before) {
+            _ if step == closing => self.length - 1,
+            before if before < self.new => closing,
+            before => before,
         }
     }
-    trace.prepend(closing, &first);
-    graph.add_fault(closing);
-    withdraw();
 
-    let Trace { mut cycle, hash, handlers } = trace;
-    let Some(reporter) = caller.reporter(wanted) else { return };
-    if !caller.tables.common.is_news(hash) {
-        return;
+    /// Once round the cycle, backwards.
+    fn round(&self, from: usize, closing: usize) -> impl Iterator<Item = usize> {
+        let next = move |&step: &usize| Some(self.before(step, closing)).filter(|&at| at != from);
+        successors(Some(from), next)
     }
-    reporter.send(&match handlers {
-        Some(Handlers { locks_after, in_handler, interrupts_on }) => {
-            cycle.rotate(locks_after);
-            Report::InterruptUnsafe { wanted, in_handler, interrupts_on, cycle }
+
+    /// Marks one edge of the cycle as a fault, and tells whether the cycle is news.
+    #[inline(never)]
+    fn blame(&self, closing: usize) -> bool {
+        let round = || self.round(closing, closing);
+        let culprit = round().find(|&step| self.edge(step).is_wrong).unwrap_or(closing);
+        self.edge(culprit).retag(|_| true, FAULT);
+        // The other new edges are not kept: any of them may be in a cycle too.
+        (0..self.new).filter(|&step| step != culprit).for_each(|step| self.edge(step).free());
+        // This does not depend on where the cycle was entered.
+        let hash = round().fold(0, |sum: usize, step| sum.wrapping_add(self.edge(step).hash()));
+        self.caller.tables.common().is_news(hash)
+    }
+
+    #[inline(never)]
+    fn describe(&mut self, closing: usize) -> Option<Written> {
+        let (caller, desk) = (self.caller, self.desk.take()?);
+        let (edge, before) = (|step| self.edge(step), |step| self.before(step, closing));
+        let wanted = caller.site(edge(closing).wanted_at);
+        let round = || self.round(closing, closing);
+        let (mut written, last) = match round().filter(|&step| edge(step).held.is_handlers()).last()
+        {
+            Some(step) => {
+                let (in_handler, interrupts_on) =
+                    (edge(step).wanted_at, edge(before(step)).held_at);
+                let cycle = Cycle::EMPTY;
+                (
+                    desk.write(Report::InterruptUnsafe {
+                        wanted,
+                        in_handler,
+                        interrupts_on,
+                        cycle,
+                    }),
+                    step,
+                )
+            }
+            None => {
+                let location = edge(closing).held_at;
+                let hold = caller.holds().find(|hold| hold.site.location == location);
+                let held = Site { location, cpu: hold.map_or(caller.cpu, |hold| hold.site.cpu) };
+                let earlier_outer = edge(round().last().unwrap_or(closing)).held_at;
+                let (earlier_inner, cycle) = (edge(before(closing)).wanted_at, Cycle::EMPTY);
+                let report =
+                    Report::Inversion { wanted, held, earlier_outer, earlier_inner, cycle };
+                (desk.write(report), closing)
+            }
+        };
+        if let Report::Inversion { cycle, .. } | Report::InterruptUnsafe { cycle, .. } =
+            written.report()
+        {
+            let locks = || self.round(last, closing).filter(|&step| !edge(step).held.is_handlers());
+            let link = |step| {
+                let (into, out) = (edge(before(step)), edge(step));
+                Link { class: out.held.class(), wanted: into.wanted_at, held: out.held_at }
+            };
+            cycle.fill(locks().count(), locks().map(link));
         }
-        None => {
-            let (earlier_outer, earlier_inner) = (first.outer.place, last.inner.place);
-            Report::Inversion { wanted, held: *held, earlier_outer, earlier_inner, cycle }
-        }
-    });
+        Some(written)
+    }
 }
 
-/// The end of a cycle.
-struct Trace {
-    cycle: Cycle,
-    /// It does not depend on where the cycle was entered.
-    hash: usize,
-    handlers: Option<Handlers>,
-}
-
-/// Where a cycle passes through an interrupt handler.
-struct Handlers {
-    locks_after: usize,
-    in_handler: Place,
-    interrupts_on: Place,
-}
-
-impl Trace {
-    /// Adds the node between two edges.
-    fn prepend(&mut self, into: &Edge, out: &Edge) {
-        self.hash = self.hash.wrapping_add(out.hash());
-        if out.outer.node.is_handlers() {
-            self.handlers = Some(Handlers {
-                locks_after: self.cycle.links().len(),
-                in_handler: out.inner.place,
-                interrupts_on: into.outer.place,
-            });
-        } else {
-            let (wanted, held) = (into.inner.place, out.outer.place);
-            self.cycle.prepend(Link { class: out.outer.node.class, wanted, held });
-        }
+impl Drop for Search<'_> {
+    #[inline(never)]
+    fn drop(&mut self) {
+        (0..self.length).for_each(|step| drop(ManuallyDrop::into_inner(self.edge(step))));
     }
 }

@@ -8,14 +8,16 @@
 //! moved, and that context gets a *pointer* to it: a slot that names the record's slot and version.
 //! Nobody owns a pointer. It lapses when the version changes, and whoever then sees it frees it.
 
-use super::node::{self, ACCESSES, Node};
-use super::slot::{Contents, FIRST_TAG, Slot, Stamp, Tag};
+use super::node::{ACCESSES, Node};
 use crate::config::SMALL_TABLES;
-use crate::diagnostics::{Diagnostics, Site};
+use crate::diagnostics::{Diagnostics, Leave, Site};
+use crate::kernel::reporting::notes::Waiters;
+use crate::kernel::reporting::slot::{FIRST_TAG, FREE, Owned, Pinned, Slot, Tag};
 use crate::layer::Access;
 use crate::sync::AtomicUsize;
 use crate::sync::Ordering::Relaxed;
 use crate::sync::machine::SHORT_WAITS;
+use core::ops::Deref;
 use core::ptr;
 
 /// A model checker has room for only a few.
@@ -27,16 +29,21 @@ const ROW_LENGTH: usize = match () {
 /// The most locks on record for one context, so that forgotten guards cannot fill the table.
 pub(super) const MOST_HELD: usize = ROW_LENGTH - 1;
 
-const TIME_WORDS: usize = (u64::BITS / usize::BITS) as usize;
-const WORDS: usize = 4 + TIME_WORDS;
+// A slot's keys.
+const CONTEXT: usize = 0;
+/// It grows with each write and each move, and is odd once the record has moved.
+const VERSION: usize = 1;
+/// See [`Seen::vouch_for`].
+const VOUCHED: usize = 2;
 
-type RecordSlot = Slot<WORDS, 3>;
+type Keys = [AtomicUsize; 3];
+type RecordSlot = Slot<Content, 3>;
 
-// A tag has the kind of slot in its low four bits, then an access, then these two.
-const KIND: Tag = 0x0F;
-const ACCESS_SHIFT: u32 = 4;
-const SLEEPING: Tag = 1 << 6;
-const MOVED: Tag = 1 << 7;
+#[derive(Clone, Copy)]
+enum Content {
+    Record(Record),
+    Pointer(Version),
+}
 
 #[repr(C)]
 pub(super) struct Row {
@@ -51,170 +58,139 @@ impl Row {
     }
 }
 
+/// What a slot is for. Its tag has this, above an access.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum State {
     /// Neither holding nor waiting for ever: in an attempt that can fail, or releasing.
     Passing,
-    /// Waiting with no deadline. If `watched`, it is timed and has not been reported yet.
-    Waiting {
-        upgrade: bool,
-        watched: bool,
-    },
+    /// Waiting with no deadline.
+    Waiting,
+    /// The same, and timed, and not reported yet.
+    Watched,
     Holding,
     /// Not about a lock: running the handler.
     Reporting,
-    /// Not about a lock: inside [`nested`](crate::diagnostics::nested).
+    /// Not about a lock: inside a call that gives a [`Leave`].
     Nesting,
-}
-
-impl State {
-    const ALL: [Self; 8] = [
-        Self::Passing,
-        Self::Waiting { upgrade: false, watched: false },
-        Self::Waiting { upgrade: false, watched: true },
-        Self::Waiting { upgrade: true, watched: false },
-        Self::Waiting { upgrade: true, watched: true },
-        Self::Holding,
-        Self::Reporting,
-        Self::Nesting,
-    ];
-
-    fn kind(self) -> Tag {
-        FIRST_TAG + Self::ALL.iter().take_while(|&&state| state != self).count() as Tag
-    }
-
-    fn tag(self, access: Access) -> Tag {
-        self.kind() | (access as Tag) << ACCESS_SHIFT
-    }
-}
-
-/// Why a slot points to a record.
-#[derive(Clone, Copy, PartialEq, Eq)]
-#[repr(u8)]
-pub(super) enum Pointer {
-    /// The record is now this context's.
-    Alias = FIRST_TAG + State::ALL.len() as Tag,
-    /// The record's task has just left this CPU, and the next may have been handed the lock.
+    /// A long wait that has ended unnoticed. It is reported after the release, since the handler may
+    /// want the lock.
+    Late,
+    /// A pointer: the record is now this context's.
+    Alias,
+    /// A pointer: the record's task has just left this CPU, and the next may have been handed the lock.
     Offer,
 }
 
-fn is_pointer(tag: Tag) -> bool {
-    tag & KIND >= Pointer::Alias as Tag
+impl State {
+    fn tag(self, access: Access) -> Tag {
+        FIRST_TAG + ((self as Tag) << 2 | access as Tag)
+    }
+
+    fn of(tag: Tag) -> Self {
+        use State::*;
+        let all = &[Passing, Waiting, Watched, Holding, Reporting, Nesting, Late, Alias, Offer];
+        all[usize::from((tag - FIRST_TAG) >> 2)]
+    }
+
+    fn is_pointer(self) -> bool {
+        matches!(self, Self::Alias | Self::Offer)
+    }
+
+    pub(super) fn is_waiting(self) -> bool {
+        matches!(self, Self::Waiting | Self::Watched)
+    }
+}
+
+fn access_of(tag: Tag) -> Access {
+    ACCESSES[usize::from((tag - FIRST_TAG) & 3)]
 }
 
 /// One attempt on a lock, and the hold that it may lead to.
 #[derive(Clone, Copy)]
 pub(super) struct Record {
-    pub(super) state: State,
-    pub(super) access: Access,
-    pub(super) context: usize,
     pub(super) lock: Node,
-    /// Whether the lock's waiters sleep.
-    pub(super) sleeping: bool,
+    /// Where the lock is. Never dereferenced.
+    pub(super) address: usize,
+    pub(super) waiters: Waiters,
+    pub(super) leave: Leave,
+    pub(super) is_upgrade: bool,
     pub(super) site: Site,
-    /// For a watched wait: the clock's reading when it began, and its kernel's settings.
+    /// For a watched wait, the clock's reading when it began. For a late one, the ticks that it took.
     pub(super) since: u64,
-    pub(super) settings: Option<&'static Diagnostics>,
-}
-
-impl Record {
-    fn encode(&self) -> (Tag, Contents<WORDS, 3>) {
-        let (length, class) = node::encode(self.lock.class);
-        let mut words = [0; _];
-        words[..4].copy_from_slice(&[self.context, self.lock.number, self.site.cpu, length]);
-        for (word, index) in words[4..].iter_mut().zip(0..) {
-            *word = (self.since >> (index * usize::BITS)) as usize;
-        }
-        let settings = self.settings.map_or(ptr::null(), |settings| ptr::from_ref(settings).cast());
-        let tag = self.state.tag(self.access) | if self.sleeping { SLEEPING } else { 0 };
-        (tag, (words, [node::encode_place(self.site.location), class, settings]))
-    }
-
-    /// # Safety
-    ///
-    /// The contents came from one call of `encode`.
-    unsafe fn decode(tag: Tag, (words, [place, class, settings]): Contents<WORDS, 3>) -> Self {
-        let [context, number, cpu, length, time @ ..] = words;
-        // SAFETY: each undoes what `encode` did to a static reference.
-        let (location, class, settings) = unsafe {
-            let settings = settings.cast::<Diagnostics>().as_ref();
-            (node::decode_place(place), node::decode(length, class), settings)
-        };
-        Self {
-            state: State::ALL[usize::from((tag & KIND) - FIRST_TAG)],
-            access: ACCESSES[usize::from(tag >> ACCESS_SHIFT & 3)],
-            context,
-            lock: Node { number, class },
-            sleeping: tag & SLEEPING != 0,
-            site: Site { location, cpu },
-            since: time.iter().zip(0..).map(|(&word, i)| (word as u64) << (i * usize::BITS)).sum(),
-            settings,
-        }
-    }
+    pub(super) settings: &'static Diagnostics,
 }
 
 /// A record's place in the table, which it leaves when this is dropped.
-pub(super) struct Entry(&'static RecordSlot);
+pub(super) struct Entry(Owned<Content, 3>);
 
 impl Entry {
-    pub(super) fn set(&self, state: State, access: Access) {
-        self.0.retag(SLEEPING | MOVED, state.tag(access));
+    /// Changes the state, and the access if one is given.
+    pub(super) fn set(&self, state: State, access: Option<Access>) {
+        let access = access.unwrap_or_else(|| access_of(self.0.0.tag()));
+        self.0.0.retag(|_| true, state.tag(access));
     }
 
     pub(super) fn read(&self) -> Option<Seen> {
-        Seen::read(self.0, |_, _| true)
+        Seen::read(self.0.0.slot(), |_, _| true)
     }
 }
 
-impl Drop for Entry {
-    fn drop(&mut self) {
-        self.0.free();
-    }
-}
-
-/// Names one version of a record.
+/// Names one version of a record. It is small, since a task switch keeps many on the stack.
 #[derive(Clone, Copy)]
 pub(super) struct Version {
-    slot: &'static RecordSlot,
-    stamp: Stamp,
+    slot: u32,
+    number: u32,
 }
 
-impl Version {
-    /// The record, unless it has ended or moved since.
-    pub(super) fn read(self) -> Option<Seen> {
-        Seen::read(self.slot, |_, _| true).filter(|now| now.version.stamp.same_version(self.stamp))
-    }
-
-    /// Takes the record from its context, if it is still as it was read.
-    pub(super) fn detach(self) -> Option<Self> {
-        Some(Self { stamp: self.slot.renew(self.stamp, self.stamp.tag() | MOVED)?, ..self })
-    }
-}
-
-/// A record as it was a moment ago.
+/// A record, and its state a moment ago.
 pub(super) struct Seen {
-    pub(super) record: Record,
-    pub(super) version: Version,
+    slot: Pinned<'static, Content, 3>,
+    pub(super) state: State,
+    pub(super) access: Access,
+}
+
+impl Deref for Seen {
+    type Target = Record;
+
+    fn deref(&self) -> &Record {
+        let Content::Record(record) = &*self.slot else { unreachable!() };
+        record
+    }
 }
 
 impl Seen {
     #[inline]
-    fn read(
-        slot: &'static RecordSlot,
-        wanted: impl FnOnce(Tag, &dyn Fn(usize) -> usize) -> bool,
-    ) -> Option<Self> {
-        let (stamp, contents) = slot.read(|tag, word| !is_pointer(tag) && wanted(tag, word))?;
-        // SAFETY: the stamp shows a finished write, and its tag that a record was written.
-        let record = unsafe { Record::decode(stamp.tag(), contents) };
-        Some(Self { record, version: Version { slot, stamp } })
+    fn read(slot: &'static RecordSlot, wanted: impl Fn(State, &Keys) -> bool) -> Option<Self> {
+        let wanted = |tag, keys: &_| !State::of(tag).is_pointer() && wanted(State::of(tag), keys);
+        let (tag, slot) = slot.read(wanted)?;
+        Some(Self { slot, state: State::of(tag), access: access_of(tag) })
+    }
+
+    /// The context that entered it.
+    pub(super) fn context(&self) -> usize {
+        self.slot.keys()[CONTEXT].load(Relaxed)
     }
 
     /// Marks a watched wait as reported. `false` if it has ended, or someone else has marked it.
     pub(super) fn settle(&self) -> bool {
-        let State::Waiting { upgrade, watched: true } = self.record.state else { return false };
-        let Version { slot, stamp } = self.version;
-        let reported = State::Waiting { upgrade, watched: false };
-        slot.retag_if(stamp, stamp.tag() & !KIND | reported.kind())
+        let [old, new] = [State::Watched, State::Waiting].map(|state| state.tag(self.access));
+        self.slot.retag(|tag| tag == old, new)
+    }
+
+    /// Notes that `released` was taken under this hold with leave. The leave stands if it is taken again
+    /// under the same hold, as by a condition variable.
+    pub(super) fn vouch_for(&self, released: &Record) {
+        let note = released.lock.number << 1 | usize::from(released.leave >= Leave::Child);
+        self.slot.keys()[VOUCHED].store(note, Relaxed);
+    }
+
+    /// The leave that this hold gives the lock with this number.
+    pub(super) fn leave_for(&self, number: usize) -> Leave {
+        match self.slot.keys()[VOUCHED].load(Relaxed) ^ number << 1 {
+            0 => Leave::Nested,
+            1 => Leave::Child,
+            _ => Leave::None,
+        }
     }
 }
 
@@ -224,101 +200,137 @@ pub(super) struct Holds(pub(super) &'static [Row]);
 
 impl Holds {
     /// Enters the record in the table, if there is room.
-    pub(super) fn enter(self, record: &Record) -> Option<Entry> {
-        // Each row's last slot is kept for the handler, so that a full table can be reported on.
-        let room = ROW_LENGTH - usize::from(record.state != State::Reporting);
-        let (tag, contents) = record.encode();
-        self.claim(record.context, room, tag, &contents).map(Entry)
+    pub(super) fn enter(
+        self,
+        context: usize,
+        how: (State, Access),
+        record: impl Fn() -> Record,
+    ) -> Option<Entry> {
+        self.claim(context, how, || Content::Record(record())).map(|slot| Entry(Owned(slot)))
     }
 
     /// Gives `context` a pointer to a record, if there is room.
-    pub(super) fn point(self, kind: Pointer, context: usize, to: Version) {
-        // An offset, since images may see the table at different addresses.
-        let offset = ptr::from_ref(to.slot).addr() - self.0.as_ptr().addr();
-        let mut words = [0; _];
-        words[..3].copy_from_slice(&[context, offset, to.stamp.0]);
-        self.claim(context, ROW_LENGTH - 1, kind as Tag, &(words, [ptr::null(); _]));
+    pub(super) fn point(self, kind: State, context: usize, to: Version) {
+        self.claim(context, (kind, Access::Shared), || Content::Pointer(to));
     }
 
+    #[inline(never)]
     fn claim(
         self,
         context: usize,
-        room: usize,
-        tag: Tag,
-        contents: &Contents<WORDS, 3>,
-    ) -> Option<&'static RecordSlot> {
+        (state, access): (State, Access),
+        content: impl Fn() -> Content,
+    ) -> Option<Pinned<'static, Content, 3>> {
+        let fill = |keys: &Keys| {
+            keys[CONTEXT].store(context, Relaxed);
+            keys[VERSION].store((keys[VERSION].load(Relaxed) | 1).wrapping_add(1), Relaxed);
+            keys[VOUCHED].store(usize::MAX, Relaxed);
+            content()
+        };
+        // Each row's last slot is kept for the handler, so that a full table can be reported on.
+        let room = ROW_LENGTH - usize::from(state != State::Reporting);
         let home = self.home(context);
-        let free =
-            |slots: &'static [RecordSlot]| slots.iter().find(|slot| slot.claim(tag, contents));
-        free(&self.0[home].slots[..room]).or_else(|| {
-            self.rows_from(home).enumerate().find_map(|(distance, row)| {
-                // Following a pointer frees it if it has lapsed.
-                row.slots.iter().for_each(|slot| _ = self.follow(slot, |_, _| true));
-                let slot = free(&row.slots[..room])?;
-                self.0[home].extend_reach(distance);
-                Some(slot)
-            })
-        })
+        // The home row comes twice, so that it is cleared of lapsed pointers only when it is full.
+        for turn in 0..=self.0.len() {
+            let distance = turn.saturating_sub(1);
+            for slot in &self.row(home, distance).slots[..room] {
+                if turn != 0 {
+                    self.follow(slot, None);
+                }
+                if let Some(slot) = slot.write(FREE, state.tag(access), fill) {
+                    self.0[home].extend_reach(distance);
+                    return Some(slot);
+                }
+            }
+        }
+        None
     }
 
     /// The records that are `context`'s now.
     pub(super) fn of(self, context: usize) -> impl Iterator<Item = Seen> {
-        self.slots_of(context).filter_map(move |slot| {
-            let mut is_alias = false;
-            let own = slot.read(|tag, word| {
-                let ours = word(0) == context;
-                is_alias = ours && tag == Pointer::Alias as Tag;
-                ours && !is_pointer(tag) && tag & MOVED == 0
-            });
-            match own {
-                Some((stamp, contents)) => {
-                    // SAFETY: the stamp shows a finished write, and its tag that a record was written.
-                    let record = unsafe { Record::decode(stamp.tag(), contents) };
-                    Some(Seen { record, version: Version { slot, stamp } })
-                }
-                None if is_alias => Some(self.follow(slot, pointers(Pointer::Alias, context))?.1),
-                None => None,
-            }
-        })
+        let mut next = 0;
+        core::iter::from_fn(move || self.next_of(context, State::Alias, &mut next))
     }
 
     /// Removes the offers on `cpu`, and gives their records.
     pub(super) fn take_offers(self, cpu: usize) -> impl Iterator<Item = Seen> {
-        self.slots_of(cpu).filter_map(move |slot| {
-            let (stamp, seen) = self.follow(slot, pointers(Pointer::Offer, cpu))?;
-            slot.free_if(stamp);
-            Some(seen)
-        })
+        let mut next = 0;
+        core::iter::from_fn(move || self.next_of(cpu, State::Offer, &mut next))
     }
 
-    /// Every watched wait.
-    pub(super) fn watched(self) -> impl Iterator<Item = Seen> {
-        let kinds = [false, true].map(|upgrade| State::Waiting { upgrade, watched: true }.kind());
-        self.slots()
-            .filter_map(move |slot| Seen::read(slot, |tag, _| kinds.contains(&(tag & KIND))))
-    }
-
-    /// Every context's records of one lock.
-    pub(super) fn on(self, lock: Node) -> impl Iterator<Item = Record> {
-        let read = move |slot| Seen::read(slot, |_, word| word(1) == lock.number);
-        self.slots().filter_map(read).map(|seen| seen.record)
-    }
-
-    /// The stamp of a wanted pointer in `slot`, and its record. One that has lapsed is freed.
-    fn follow(
-        self,
-        slot: &RecordSlot,
-        wanted: impl FnOnce(Tag, &dyn Fn(usize) -> usize) -> bool,
-    ) -> Option<(Stamp, Seen)> {
-        let (stamp, ([_, offset, version, ..], _)) =
-            slot.read(|tag, word| is_pointer(tag) && wanted(tag, word))?;
-        let (row, in_row) = (offset / size_of::<Row>(), offset % size_of::<Row>());
-        let target = &self.0[row].slots[in_row / size_of::<RecordSlot>()];
-        let seen = Version { slot: target, stamp: Stamp(version) }.read();
-        if seen.is_none() {
-            slot.free_if(stamp);
+    /// The next record that `context` has a pointer of this `kind` to. Its own count as aliases.
+    #[inline(never)]
+    fn next_of(self, context: usize, kind: State, next: &mut usize) -> Option<Seen> {
+        let home = self.home(context);
+        let end = (1 + self.0[home].reach.load(Relaxed)) * ROW_LENGTH;
+        while *next < end {
+            let slot = &self.row(home, *next / ROW_LENGTH).slots[*next % ROW_LENGTH];
+            *next += 1;
+            let is_own = |_, keys: &Keys| {
+                keys[CONTEXT].load(Relaxed) == context && keys[VERSION].load(Relaxed) & 1 == 0
+            };
+            if !slot.is_free()
+                && let Some(seen) = (kind == State::Alias)
+                    .then(|| Seen::read(slot, is_own))
+                    .flatten()
+                    .or_else(|| self.follow(slot, Some((kind, context))))
+            {
+                return Some(seen);
+            }
         }
-        Some((stamp, seen?))
+        None
+    }
+
+    /// Every context's records, or only those in one state.
+    pub(super) fn all(self, only: Option<State>) -> impl Iterator<Item = Seen> {
+        let mut next = 0;
+        core::iter::from_fn(move || self.next_of_all(only, &mut next))
+    }
+
+    #[inline(never)]
+    fn next_of_all(self, only: Option<State>, next: &mut usize) -> Option<Seen> {
+        loop {
+            let slot = &self.0.get(*next / ROW_LENGTH)?.slots[*next % ROW_LENGTH];
+            *next += 1;
+            if let Some(seen) = Seen::read(slot, |state, _| only.is_none_or(|only| only == state)) {
+                return Some(seen);
+            }
+        }
+    }
+
+    /// The record of the pointer in `slot`, if that is of the `wanted` kind and context. The pointer is
+    /// freed if it has lapsed, or is a wanted offer.
+    fn follow(self, slot: &RecordSlot, wanted: Option<(State, usize)>) -> Option<Seen> {
+        let (_, pointer) = slot.read(|tag, keys| {
+            let is_it = |wanted| wanted == (State::of(tag), keys[CONTEXT].load(Relaxed));
+            State::of(tag).is_pointer() && wanted.is_none_or(is_it)
+        })?;
+        let Content::Pointer(to) = *pointer else { return None };
+        let seen = self.read(to);
+        if seen.is_none() || matches!(wanted, Some((State::Offer, _))) {
+            pointer.free();
+        }
+        seen
+    }
+
+    /// The record, unless it has ended or moved since.
+    pub(super) fn read(self, version: Version) -> Option<Seen> {
+        let index = version.slot as usize;
+        let slot = &self.0[index / ROW_LENGTH].slots[index % ROW_LENGTH];
+        Seen::read(slot, |_, keys| keys[VERSION].load(Relaxed) as u32 == version.number)
+    }
+
+    /// Names the record. With `detach`, it first takes the record from its context.
+    pub(super) fn version(self, seen: &Seen, detach: bool) -> Version {
+        let key = &seen.slot.keys()[VERSION];
+        if detach {
+            key.store(key.load(Relaxed).wrapping_add(2) | 1, Relaxed);
+        }
+        // An index, since images may see the table at different addresses.
+        let offset = ptr::from_ref(seen.slot.slot()).addr() - self.0.as_ptr().addr();
+        let (row, column) =
+            (offset / size_of::<Row>(), offset % size_of::<Row>() / size_of::<RecordSlot>());
+        Version { slot: (row * ROW_LENGTH + column) as u32, number: key.load(Relaxed) as u32 }
     }
 
     fn home(self, context: usize) -> usize {
@@ -326,22 +338,9 @@ impl Holds {
         context % (self.0.len() | 1) % self.0.len()
     }
 
-    fn rows_from(self, home: usize) -> impl Iterator<Item = &'static Row> {
-        self.0[home..].iter().chain(&self.0[..home])
+    fn row(self, home: usize, distance: usize) -> &'static Row {
+        self.0.get(home + distance).unwrap_or_else(|| &self.0[home + distance - self.0.len()])
     }
-
-    fn slots_of(self, context: usize) -> impl Iterator<Item = &'static RecordSlot> {
-        let home = self.home(context);
-        self.rows_from(home).take(1 + self.0[home].reach.load(Relaxed)).flat_map(|row| &row.slots)
-    }
-
-    fn slots(self) -> impl Iterator<Item = &'static RecordSlot> {
-        self.0.iter().flat_map(|row| &row.slots)
-    }
-}
-
-fn pointers(kind: Pointer, context: usize) -> impl Fn(Tag, &dyn Fn(usize) -> usize) -> bool {
-    move |tag, word| tag == kind as Tag && word(0) == context
 }
 
 impl Row {

@@ -2,7 +2,8 @@
 //!
 //! [`tracker`] and [`token`] are the layer's two halves, in the lock and in the guard. They keep
 //! [`holds`] up to date, and ask [`checks`] about each attempt. That adds to the graph in [`order`],
-//! where [`cycles`] looks for a deadlock. Both tables are made of [`slot`]s.
+//! where [`cycles`] looks for a deadlock. A search and a report take room from
+//! [`records`], not from the stack.
 //!
 //! Nothing here waits or allocates, so it works in any handler.
 
@@ -14,14 +15,13 @@ mod node;
 mod order;
 mod origin;
 mod records;
-mod slot;
 mod switch;
 mod token;
 mod tracker;
 mod waits;
 
-pub(super) use caller::nested;
-pub(crate) use origin::{new_mutex, new_rwlock};
+pub(super) use caller::give;
+pub(crate) use origin::Origin;
 pub(super) use records::Records;
 pub(super) use token::Tracked;
 pub(super) use tracker::{Inner, Tracker, unwrap, wrap};

@@ -1,132 +1,144 @@
 //! How a lock comes by its class.
 //!
-//! `GenericMutex::new` knows its caller's place, but makes its raw lock from the constant `L::INIT`,
-//! and stable Rust cannot ask whether `L` is a `Checked`. So a checked lock starts with sixteen bytes
-//! that nothing else starts with. The constructor looks for them in `L::INIT`, at compile time, and if
-//! they are there it writes the class after them. No other lock pays a byte or an instruction for it.
-//!
-//! A layer over `Checked` keeps those bytes first if it has no field of its own. One that has does so
-//! too, as the compiler puts the most aligned field first. If not, the lock has no class, or does not
-//! compile if it starts with a pointer or with uninitialised bytes, which a constant cannot compare.
+//! `GenericMutex::new` knows its caller's place, but makes its raw lock from the constant `L::INIT`, and
+//! cannot ask whether there is a `Checked` in it. So the wrapper keeps the class in an [`Origin`] of its
+//! own, and offers it in a [note](notes) during the first acquisition.
 
-use super::token::Tracked;
 use crate::diagnostics::Class;
-use crate::kernel::Kernel;
-use crate::kernel::reporting::Place;
-use core::mem::{ManuallyDrop, needs_drop};
-use core::panic::Location;
-use lock_api::{RawMutex, RawRwLock};
+use crate::kernel::reporting::notes::{self, Note};
+use crate::kernel::reporting::{Place, span};
+use crate::sync::{AtomicBool, Ordering::Relaxed};
+use core::cell::UnsafeCell;
+use core::convert::Infallible;
+use core::mem::{ManuallyDrop, MaybeUninit};
+use core::panic::{Location, UnwindSafe};
 
-/// Random, and private to this layout of [`Origin`]: change it with that.
-const MARK: [u8; 16] = 0xD3A4_71C9_5E08_B6F2_8C17_E95B_40AD_2F63_u128.to_le_bytes();
+/// Room for a class if `S` is aligned to a word, and no bytes at all if it is aligned to one byte, as
+/// the guards of the plain locks are.
+pub(crate) struct Origin<S>(UnsafeCell<MaybeUninit<[Word<S>; size_of::<Kept>().div_ceil(WORD)]>>);
 
-/// The start of a checked lock.
-#[repr(C, align(16))]
-pub(super) struct Origin {
-    mark: [u8; 16],
-    pub(super) class: Option<Class>,
+const WORD: usize = size_of::<usize>();
+
+/// The compiler leaves the second variant out if it needs no alignment, and otherwise makes the tag as
+/// wide as that. A `MaybeUninit<S>` would not do, since a move need not keep what is in its padding.
+#[allow(dead_code, reason = "only the layout is used")]
+enum Word<S> {
+    Tag,
+    Never(Infallible, Alignment<S>),
 }
 
-impl Origin {
-    pub(super) const UNKNOWN: Self = Self { mark: MARK, class: None };
+#[repr(C, packed(8))]
+struct Alignment<S>([S; 0]);
 
-    /// Gives the lock the class `name`, or else the caller's place unless it has a name already.
+/// Valid as all zeros.
+struct Kept {
+    is_due: AtomicBool,
+    /// Set if `is_due` ever was.
+    class: MaybeUninit<Class>,
+}
+
+// SAFETY: it holds a `Kept` or nothing, and never an `S`.
+unsafe impl<S> Send for Origin<S> {}
+impl<S> Unpin for Origin<S> {}
+impl<S> UnwindSafe for Origin<S> {}
+
+impl<S> Origin<S> {
+    const HAS_ROOM: bool = {
+        let fits =
+            size_of::<Self>() >= size_of::<Kept>() && align_of::<Self>() >= align_of::<Kept>();
+        let (word, mut at) = (ManuallyDrop::new(Word::<S>::Tag), 0);
+        while fits && at < size_of::<Word<S>>() {
+            // SAFETY: the byte is in `word`. If a compiler made it padding, this would not compile.
+            assert!(unsafe { (&raw const word).cast::<u8>().add(at).read() } == 0);
+            at += 1;
+        }
+        fits
+    };
+
+    pub(crate) const fn none() -> Self {
+        Self::keeping(Kept { is_due: AtomicBool::new(false), class: MaybeUninit::zeroed() })
+    }
+
+    /// The class `name`, or else the caller's place.
     #[track_caller]
-    pub(super) const fn set(&mut self, name: Option<&'static str>) {
-        self.class = match (name, self.class) {
-            (Some(name), _) | (None, Some(Class::Named(name))) => Some(Class::Named(name)),
-            (None, _) if is_shared_by_all(Location::caller()) => None,
-            (None, _) => Some(Class::MadeAt(Location::caller())),
+    pub(crate) const fn new(name: Option<&'static str>) -> Self {
+        let class = match name {
+            Some(name) => Class::Named(name),
+            None => Class::MadeAt(Location::caller()),
         };
+        Self::keeping(Kept { is_due: AtomicBool::new(true), class: MaybeUninit::new(class) })
+    }
+
+    const fn keeping(kept: Kept) -> Self {
+        let mut room = MaybeUninit::<[Word<S>; _]>::uninit();
+        if Self::HAS_ROOM {
+            // SAFETY: it fits, and is aligned.
+            unsafe { room.as_mut_ptr().cast::<Kept>().write(kept) };
+        }
+        Self(UnsafeCell::new(room))
+    }
+
+    /// Offers the class to `raw`, whose guards are `G`s, if that has not been done.
+    #[inline(always)]
+    pub(crate) fn introduce<G>(&self, raw: &impl Sized) -> Option<Note> {
+        // A checked lock's guard has three words of its own.
+        if const { !Self::HAS_ROOM || size_of::<G>() < 3 * WORD } {
+            return None;
+        }
+        // SAFETY: `keeping` wrote it, in bytes that are no padding, or it is all zeros.
+        let kept = unsafe { &*self.0.get().cast::<Kept>() };
+        if kept.is_due.load(Relaxed) { kept.offer(span(raw)) } else { None }
     }
 }
 
-/// Whether unrelated locks are made at `place`: in `Checked`'s own `INIT` and `Default`, or in the
-/// standard library, as by `array.map(Mutex::new)`. It would be a false class.
-const fn is_shared_by_all(place: Place) -> bool {
-    let (file, ours) = (place.file().as_bytes(), crate::diagnostics::FILE.as_bytes());
-    if file.len() == ours.len() && has_at(file, 0, ours) {
-        return true;
+impl Kept {
+    #[cold]
+    fn offer(&self, lock: core::ops::Range<usize>) -> Option<Note> {
+        // One offer only. Two checked parts of one lock would seem to be two locks of one class.
+        self.is_due.compare_exchange(true, false, Relaxed, Relaxed).ok()?;
+        // SAFETY: it was due.
+        let note = notes::offer_class(lock, unsafe { self.class.assume_init() });
+        if note.is_none() {
+            self.is_due.store(true, Relaxed);
+        }
+        note
     }
-    let mut at = 0;
+}
+
+/// The class of a lock that had `old` and is given `new`. A place does not replace a name.
+pub(super) const fn settle(old: Option<Class>, new: Class) -> Option<Class> {
+    match (old, new) {
+        (Some(Class::Named(_)), Class::MadeAt(_)) => old,
+        (_, Class::MadeAt(place)) if is_shared_by_all(place) => None,
+        _ => Some(new),
+    }
+}
+
+/// Whether unrelated locks are made at `place`: in this crate, as by `LazyLock::new(Mutex::default)`,
+/// or in the standard library, as by `Arc::default()`. It would be a false class.
+const fn is_shared_by_all(place: Place) -> bool {
+    let our_folder = file!().split_at(file!().len() - "diagnostics/on/origin.rs".len()).0;
+    let (file, mut at) = (place.file().as_bytes(), 0);
     while at < file.len() {
-        if file[at] == b'l'
-            && (has_at(file, at, b"library/core/src/") || has_at(file, at, b"library\\core\\src\\"))
+        if has_at(file, at, "library/core/src/")
+            || has_at(file, at, "library/alloc/src/")
+            || has_at(file, at, "library/std/src/")
         {
             return true;
         }
         at += 1;
     }
-    false
+    has_at(file, 0, our_folder)
 }
 
-const fn has_at(text: &[u8], start: usize, part: &[u8]) -> bool {
-    let mut at = 0;
-    while at < part.len() && start + at < text.len() && text[start + at] == part[at] {
+/// Whether `path` has `part` at `start`, with either kind of slash.
+const fn has_at(path: &[u8], start: usize, part: &str) -> bool {
+    let (part, mut at) = (part.as_bytes(), 0);
+    while at < part.len()
+        && start + at < path.len()
+        && (path[start + at] == part[at] || path[start + at] == b'\\' && part[at] == b'/')
+    {
         at += 1;
     }
     at == part.len()
 }
-
-/// Stands in for any kernel, since a token's size does not depend on it.
-struct AnyKernel;
-
-// SAFETY: it sets neither `INTERRUPTS` nor `PREEMPTION`.
-unsafe impl Kernel for AnyKernel {
-    fn cpu() -> usize {
-        0
-    }
-}
-
-/// Whether `lock`, whose guards are `G`s, starts with an [`Origin`].
-///
-/// # Safety
-///
-/// This runs at compile time, where reading a pointer or padding as a number is an error and no worse.
-/// The tests of the two types, and stopping at the first wrong byte, keep other locks from that.
-const unsafe fn starts_with_origin<L, G>(lock: &ManuallyDrop<L>) -> bool {
-    if size_of::<L>() <= size_of::<Origin>()
-        || align_of::<L>() < align_of::<Origin>()
-        || size_of::<G>() < size_of::<Tracked<AnyKernel>>()
-        || !needs_drop::<G>()
-    {
-        return false;
-    }
-    let mut at = 0;
-    // SAFETY: the byte is inside the lock, and the caller answers for the rest.
-    while at < MARK.len() && unsafe { put_checked_first_or_use_from_raw(lock, at) } == MARK[at] {
-        at += 1;
-    }
-    at == MARK.len()
-}
-
-/// Reads one byte of a lock. If the compiler refuses, its error shows this name, which says what to do.
-///
-/// # Safety
-///
-/// As for [`starts_with_origin`], and `at` is inside the lock.
-const unsafe fn put_checked_first_or_use_from_raw<L>(lock: &ManuallyDrop<L>, at: usize) -> u8 {
-    // SAFETY: the caller's promise.
-    unsafe { (&raw const *lock).cast::<u8>().add(at).read() }
-}
-
-macro_rules! constructor {
-    ($name:ident, $raw:ident, $guard:ident) => {
-        /// `L::INIT`. If it is checked, its class is `name` or else the caller's place.
-        #[inline]
-        #[track_caller]
-        pub(crate) const fn $name<L: $raw>(name: Option<&'static str>) -> L {
-            let mut lock = L::INIT;
-            // SAFETY: it is in a constant.
-            if const { unsafe { starts_with_origin::<L, L::$guard>(&ManuallyDrop::new(L::INIT)) } }
-            {
-                // SAFETY: this is the same value, it is aligned, and only an `Origin` has the mark.
-                unsafe { (*(&raw mut lock).cast::<Origin>()).set(name) };
-            }
-            lock
-        }
-    };
-}
-
-constructor!(new_mutex, RawMutex, Guard);
-constructor!(new_rwlock, RawRwLock, ExclusiveGuard);

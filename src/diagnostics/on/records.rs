@@ -1,16 +1,23 @@
 //! The layout of the tables, and a view of them that does not depend on their size.
 
+use super::cycles::Step;
 use super::holds::{Holds, Row};
-use super::node::LockId;
-use super::order::{EdgeSlot, Graph};
-use crate::diagnostics::Diagnostics;
+use super::node::FIRST_LOCK;
+use super::order::EdgeSlot;
+use crate::config::SMALL_TABLES;
+use crate::diagnostics::{Diagnostics, Report};
 use crate::kernel::reporting::Storage;
-use crate::sync::Ordering::Relaxed;
+use crate::sync::Ordering::{Acquire, Relaxed, Release};
 use crate::sync::machine::SHORT_WAITS;
 use crate::sync::{AtomicBool, AtomicUsize};
+use core::cell::{Cell, UnsafeCell};
+use core::mem::MaybeUninit;
+use core::panic::RefUnwindSafe;
 use core::{ptr, slice};
 
 const REMEMBERED: usize = if SHORT_WAITS { 1 } else { 31 };
+/// How many callers at once can have a [`Desk`].
+const DESKS: usize = if SMALL_TABLES { 3 } else { 8 };
 
 /// What every size of table has.
 #[repr(C)]
@@ -20,6 +27,12 @@ pub(super) struct Common {
     /// Hashes of recent reports.
     reported: [AtomicUsize; REMEMBERED],
     overflowed: AtomicBool,
+    desks: [Seat; DESKS],
+}
+
+struct Seat {
+    taken: AtomicBool,
+    report: UnsafeCell<MaybeUninit<Report>>,
 }
 
 #[repr(C)]
@@ -27,10 +40,18 @@ pub(in crate::diagnostics) struct Records<const CPUS: usize, const ORDERS: usize
     common: Common,
     rows: [Row; CPUS],
     edges: [EdgeSlot; ORDERS],
+    steps: [[Cell<Step>; ORDERS]; DESKS],
 }
 
+// SAFETY: each desk's report and steps are used only by whoever has taken it.
+unsafe impl<const CPUS: usize, const ORDERS: usize> Sync for Records<CPUS, ORDERS> {}
+
+impl<const CPUS: usize, const ORDERS: usize> RefUnwindSafe for Records<CPUS, ORDERS> {}
+
 // So each part of `Records` starts where the last one ends.
-static_assertions::assert_eq_align!(Common, Row, EdgeSlot);
+static_assertions::const_assert!(
+    align_of::<Common>() >= align_of::<Row>() && align_of::<Row>() >= align_of::<EdgeSlot>()
+);
 
 impl<const CPUS: usize, const ORDERS: usize> Records<CPUS, ORDERS> {
     pub(in crate::diagnostics) const fn new() -> Self {
@@ -39,38 +60,108 @@ impl<const CPUS: usize, const ORDERS: usize> Records<CPUS, ORDERS> {
             evictions: AtomicUsize::new(0),
             reported: [const { AtomicUsize::new(0) }; _],
             overflowed: AtomicBool::new(false),
+            desks: [const {
+                Seat {
+                    taken: AtomicBool::new(false),
+                    report: UnsafeCell::new(MaybeUninit::zeroed()),
+                }
+            }; _],
         };
-        Self { common, rows: [const { Row::new() }; _], edges: [const { EdgeSlot::new() }; _] }
+        let steps = [const { [const { Cell::new(Step::UNUSED) }; ORDERS] }; _];
+        Self {
+            common,
+            rows: [const { Row::new() }; _],
+            edges: [const { EdgeSlot::new() }; _],
+            steps,
+        }
     }
 }
 
-/// One kernel's tables.
-#[derive(Clone, Copy)]
+/// One kernel's tables. Each part is worked out when it is needed, which keeps this small on the stack.
 pub(super) struct View {
-    pub(super) common: &'static Common,
-    pub(super) holds: Holds,
-    pub(super) graph: Graph,
+    /// A `&'static Records<cpus, orders>`.
+    start: *const Common,
+    sizes: &'static Storage,
 }
 
 impl View {
-    pub(super) fn of(settings: &Diagnostics) -> Self {
-        let Storage { find, cpus, orders } = settings.tables;
-        let start = find().cast::<Common>().as_ptr();
-        // SAFETY: `find` gives a `&'static Records<cpus, orders>`, whose layout this follows.
-        let (common, rows, edges) = unsafe {
-            let rows = start.add(1).cast::<Row>();
-            let edges = rows.add(cpus).cast::<EdgeSlot>();
-            (&*start, slice::from_raw_parts(rows, cpus), slice::from_raw_parts(edges, orders))
-        };
-        Self { common, holds: Holds(rows), graph: Graph { edges, common } }
+    pub(super) fn of(settings: &'static Diagnostics) -> Self {
+        Self { start: (settings.tables.find)().cast().as_ptr(), sizes: &settings.tables }
+    }
+
+    pub(super) fn common(&self) -> &'static Common {
+        // SAFETY: it is the first part of the records.
+        unsafe { &*self.start }
+    }
+
+    pub(super) fn holds(&self) -> Holds {
+        // SAFETY: the rows come next.
+        Holds(unsafe { self.part(0, self.sizes.cpus) })
+    }
+
+    pub(super) fn edges(&self) -> &'static [EdgeSlot] {
+        // SAFETY: the edges follow the rows.
+        unsafe { self.part(size_of_val(self.holds().0), self.sizes.orders) }
+    }
+
+    /// Takes a free desk. Its steps are not to be used once it is given up.
+    #[inline(never)]
+    pub(super) fn desk(&self) -> Option<(Desk, &'static [Cell<Step>])> {
+        let (desks, orders) = (&self.common().desks, self.sizes.orders);
+        // Acquire: pairs with the drop of the last user's `Desk`.
+        let index = desks.iter().position(|seat| !seat.taken.swap(true, Acquire))?;
+        let offset = size_of_val(self.holds().0) + size_of_val(self.edges());
+        // SAFETY: the steps follow the edges, `orders` to a desk.
+        let steps = unsafe { self.part(offset + index * orders * size_of::<Step>(), orders) };
+        Some((Desk(&desks[index]), steps))
+    }
+
+    /// # Safety
+    ///
+    /// The records have `count` of `T`, from `offset` bytes after their common part.
+    unsafe fn part<T>(&self, offset: usize, count: usize) -> &'static [T] {
+        // SAFETY: the caller's promise.
+        unsafe { slice::from_raw_parts(self.start.add(1).byte_add(offset).cast(), count) }
+    }
+}
+
+/// Room for one search and one report, which are too large for a kernel's stack.
+pub(super) struct Desk(&'static Seat);
+
+impl Desk {
+    /// Always inlined, so that the report is built in place.
+    #[inline(always)]
+    pub(super) fn write(self, report: Report) -> Written {
+        // SAFETY: we have taken the desk.
+        unsafe { *self.0.report.get() = MaybeUninit::new(report) };
+        Written(self)
+    }
+}
+
+impl Drop for Desk {
+    fn drop(&mut self) {
+        // Release: pairs with `View::desk`.
+        self.0.taken.store(false, Release);
+    }
+}
+
+/// A desk with a report on it.
+pub(super) struct Written(Desk);
+
+impl Written {
+    pub(super) fn report(&mut self) -> &mut Report {
+        // SAFETY: we have taken the desk, and `write` has been called.
+        unsafe { (*self.0.0.report.get()).assume_init_mut() }
     }
 }
 
 impl Common {
-    pub(super) fn new_lock(&self) -> LockId {
+    /// A number for a lock. It is never 0.
+    pub(super) fn new_lock(&self) -> usize {
         // Each table counts from a point of its own, in case one lock is seen through two of them.
         let start = ptr::from_ref(self).addr().reverse_bits();
-        LockId::from_count(start.wrapping_add(self.locks.fetch_add(1, Relaxed)))
+        start.wrapping_add(self.locks.fetch_add(1, Relaxed)) % (usize::MAX - FIRST_LOCK)
+            + FIRST_LOCK
     }
 
     /// Whether the fault with this hash is news. Of several CPUs that find it at once, one is told so.

@@ -1,16 +1,18 @@
 //! What a checked lock keeps in itself, and what happens before each acquisition.
 
 use super::caller::Caller;
-use super::holds::Record;
-use super::node::{LockId, Node, WaitFor};
-use super::origin::Origin;
+use super::holds::Entry;
+use super::node::{Node, WaitFor};
+use super::origin::settle;
 use super::token::Tracked;
-use crate::diagnostics::{Contention, Diagnostics};
+use crate::diagnostics::{Checked, Class, Contention, Diagnostics, Leave};
 use crate::kernel::Kernel;
+use crate::kernel::reporting::notes::{self, Waiters};
+use crate::kernel::reporting::slot::{FIRST_TAG, FREE, Slot};
+use crate::kernel::reporting::span;
 use crate::layer::{Access, Attempt, Bracket};
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
 use crate::sync::{AtomicU8, AtomicUsize, fence};
-use core::any::type_name;
 use core::cell::UnsafeCell;
 use core::fmt;
 use core::marker::PhantomData;
@@ -18,13 +20,13 @@ use core::mem::MaybeUninit;
 use core::ops::Deref;
 use core::panic::{Location, RefUnwindSafe};
 
-/// A part of a checked lock, as aligned as both an [`Origin`] and an `L`. So there is no padding
+/// A part of a checked lock, as aligned as both the [`Fields`] and an `L`. So there is no padding
 /// between parts, and what is in them is inside a cell: see [`Padded`](crate::config::Padded).
 #[repr(transparent)]
 pub(in crate::diagnostics) struct Part<T, L>(UnsafeCell<Aligned<T, L>>);
 
 #[repr(C)]
-struct Aligned<T, L>(T, [Origin; 0], [MaybeUninit<L>; 0]);
+struct Aligned<T, L>(T, [Fields; 0], [MaybeUninit<L>; 0]);
 
 // SAFETY: the cell gives out only shared references to the value, and there is no `L` besides.
 unsafe impl<T: Sync, L> Sync for Part<T, L> {}
@@ -60,26 +62,16 @@ impl<T: fmt::Debug, L> fmt::Debug for Part<T, L> {
 #[repr(transparent)]
 pub(in crate::diagnostics) struct Tracker<L, K>(Part<Fields, L>, PhantomData<fn() -> K>);
 
-#[repr(C)]
 struct Fields {
-    origin: Origin,
+    /// What `Checked`'s own constructors said, and in its place what a wrapper has said since.
+    class: Option<Class>,
+    given: Slot<Option<Class>, 0>,
     /// 0 until the first use.
-    id: AtomicUsize,
+    number: AtomicUsize,
     attempts: AtomicUsize,
     contended: AtomicUsize,
-    /// A [`Waiters`], or 0 until that is needed.
+    /// A [`Waiters`], or 0 until the first use.
     waiters: AtomicU8,
-    /// Whether the user has said that they sleep.
-    sleeping: bool,
-}
-
-/// What a lock's waiters do.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Waiters {
-    Spin = 1,
-    /// They never sleep, but they let a holder who does so run again.
-    Yield,
-    Sleep,
 }
 
 impl<L, K> Tracker<L, K> {
@@ -88,87 +80,113 @@ impl<L, K> Tracker<L, K> {
         Some(Contention { attempts, contended })
     }
 
-    #[track_caller]
-    pub(in crate::diagnostics) const fn set_class(&mut self, name: Option<&'static str>) {
-        self.0.0.get_mut().0.origin.set(name);
+    pub(in crate::diagnostics) const fn set_class(&mut self, class: Class) {
+        let fields = &mut self.0.0.get_mut().0;
+        fields.class = settle(fields.class, class);
     }
 
     pub(in crate::diagnostics) const fn set_sleeping(&mut self) {
-        self.0.0.get_mut().0.sleeping = true;
+        self.0.0.get_mut().0.waiters = AtomicU8::new(Waiters::Sleep as u8);
+    }
+
+    /// Calls `busy`, and learns from that how the lock's waiters wait.
+    #[inline(never)]
+    fn look(&self, busy: impl FnOnce() -> bool) -> (bool, Waiters) {
+        if let Some(waiters) = Waiters::from_tag(self.0.waiters.load(Relaxed)) {
+            return (busy(), waiters);
+        }
+        let start = span(self).start;
+        let question = notes::ask(start..start + size_of::<Checked<L, K>>());
+        let (busy, answer) = (busy(), question.map_or(0, |note| note.0.tag()));
+        _ = self.0.waiters.compare_exchange(0, answer, Relaxed, Relaxed);
+        // With no room to ask, this is the kind about which nothing is reported.
+        (busy, Waiters::from_tag(answer).unwrap_or(Waiters::Yield))
     }
 }
 
 impl Fields {
-    fn node(&self, caller: &Caller<'_>) -> Node {
-        let id = match self.id.load(Relaxed) {
+    #[inline(never)]
+    fn node(&self, caller: &Caller) -> Node {
+        let number = match self.number.load(Relaxed) {
             0 => {
-                let new = caller.tables.common.new_lock();
-                self.id.compare_exchange(0, new.0, Relaxed, Relaxed).err().map_or(new, LockId)
+                let new = caller.tables.common().new_lock();
+                self.number.compare_exchange(0, new, Relaxed, Relaxed).err().unwrap_or(new)
             }
-            id => LockId(id),
+            number => number,
         };
-        Node::lock(id, self.origin.class)
+        let given = self.given.read(|_, _| true).map(|(_, class)| class).or_else(|| {
+            let class = settle(self.class, notes::take_class(span(self).start)?);
+            self.given.write(FREE, FIRST_TAG, |_| class)
+        });
+        Node::lock(number, given.map_or(self.class, |class| *class))
     }
+}
 
-    /// `lock_api` has no way to ask a lock how it waits, so this goes by the name of its type.
-    fn waiters(&self, type_name: &str) -> Waiters {
-        let known = self.waiters.load(Relaxed);
-        let kinds = [Waiters::Spin, Waiters::Yield, Waiters::Sleep];
-        kinds.into_iter().find(|&kind| kind as u8 == known).unwrap_or_else(|| {
-            let has = |part| type_name.contains(part);
-            let queues = has("::sleep::mutex::RawMutex<") || has("::sleep::rwlock::RawRwLock<");
-            let kind = match () {
-                () if self.sleeping || has("::SpinThenBlock<") => Waiters::Sleep,
-                () if queues && !has("::sleep::spinning::") => Waiters::Sleep,
-                () if has("::SpinThenYield<") || has("::Yield>") => Waiters::Yield,
-                () => Waiters::Spin,
-            };
-            self.waiters.store(kind as u8, Relaxed);
-            kind
-        })
+/// One attempt, as the layer sees it.
+#[derive(Clone, Copy)]
+struct Call {
+    access: Access,
+    /// `None` if it can fail.
+    wait: Option<WaitFor>,
+    busy: bool,
+    waiters: Waiters,
+}
+
+impl Fields {
+    /// Checks and records an attempt. For a read, `refused` tries another and tells whether that failed.
+    #[inline(never)]
+    #[track_caller]
+    fn begin(
+        &self,
+        settings: &'static Diagnostics,
+        cpu: fn() -> usize,
+        Call { access, wait, busy, waiters }: Call,
+        refused: Option<&mut dyn FnMut() -> bool>,
+    ) -> Option<Entry> {
+        let caller = Caller::new(settings, cpu);
+        let mut record = caller.record(Location::caller(), Leave::None);
+        (record.lock, record.address, record.waiters) =
+            (self.node(&caller), span(self).start, waiters);
+        let standing = caller.standing(record.lock.number);
+        record.leave = standing.leave;
+        if !standing.reporting {
+            if let Some(wait) = wait {
+                caller.send(caller.check_wait(&record, access, wait));
+                if let Some(refused) = refused {
+                    // Acquire: pairs with the count below.
+                    let attempts = || self.attempts.load(Acquire);
+                    caller.send(caller.check_reread(&record, access, refused, attempts));
+                }
+                if settings.sleeps && waiters == Waiters::Sleep && record.leave != Leave::Unshared {
+                    caller.send(caller.check_sleep(record.site.location, None));
+                }
+            }
+            caller.send(caller.check_interruptible(&record, access));
+        }
+        let entry = caller.enter(&mut record, access, wait.is_some(), standing);
+        // Release: whoever sees an attempt counted sees its record.
+        self.attempts.fetch_add(1, Release);
+        // Pairs with the fence in `open_read`. Whoever is refused because of it sees it counted.
+        fence(Release);
+        if busy {
+            self.contended.fetch_add(1, Relaxed);
+        }
+        entry
     }
 }
 
 impl<L, K: Kernel> Tracker<L, K> {
-    /// Checks and records an attempt, which has no deadline if there is a `wait`.
+    #[inline(always)]
     #[track_caller]
     fn begin(
         &self,
         access: Access,
         wait: Option<WaitFor>,
-        busy: bool,
-        also_check: impl FnOnce(&Caller<'_>, &Record),
+        busy: impl FnOnce() -> bool,
+        refused: Option<&mut dyn FnMut() -> bool>,
     ) -> Tracked<K> {
-        let caller = Caller::of::<K>();
-        let waiters = match const { Diagnostics::of::<K>().sleeps } {
-            true => self.0.waiters(type_name::<L>()),
-            false => Waiters::Spin,
-        };
-        let record = caller.record(self.0.node(&caller), access, Location::caller());
-        let record = Record { sleeping: waiters != Waiters::Spin, ..record };
-        let standing = caller.standing();
-        if !standing.reporting {
-            if let Some(wait) = wait {
-                caller.check_wait(&record, wait, standing.nesting);
-                also_check(&caller, &record);
-                if waiters == Waiters::Sleep {
-                    caller.check_sleep(record.site);
-                }
-            }
-            caller.check_interruptible(&record);
-        }
-        let token = Tracked::new(match wait {
-            Some(_) => caller.enter_wait(record, false, standing),
-            None => caller.enter(&record, standing),
-        });
-        // Release: pairs with `open_read`. Whoever sees an attempt counted sees its record.
-        self.0.attempts.fetch_add(1, Release);
-        // Pairs with the fence in `open_read`. Whoever is refused because of it sees it counted.
-        fence(Release);
-        if busy {
-            self.0.contended.fetch_add(1, Relaxed);
-        }
-        token
+        let ((busy, waiters), settings) = (self.look(busy), const { &Diagnostics::of::<K>() });
+        Tracked::new(self.0.begin(settings, K::cpu, Call { access, wait, busy, waiters }, refused))
     }
 }
 
@@ -176,28 +194,25 @@ impl<L, K: Kernel> Bracket for Tracker<L, K> {
     const INIT: Self = {
         _ = Diagnostics::of::<K>();
         let fields = Fields {
-            origin: Origin::UNKNOWN,
-            id: AtomicUsize::new(0),
+            class: None,
+            given: Slot::new(),
+            number: AtomicUsize::new(0),
             attempts: AtomicUsize::new(0),
             contended: AtomicUsize::new(0),
             waiters: AtomicU8::new(0),
-            sleeping: false,
         };
         Self(wrap(fields), PhantomData)
     };
 
     type Token = Tracked<K>;
 
+    #[inline(always)]
     #[track_caller]
     fn open(&self, access: Access, attempt: Attempt, busy: impl FnOnce() -> bool) -> Tracked<K> {
-        self.begin(
-            access,
-            (attempt == Attempt::Endless).then_some(WaitFor::Anyone),
-            busy(),
-            |_, _| (),
-        )
+        self.begin(access, (attempt == Attempt::Endless).then_some(WaitFor::Anyone), busy, None)
     }
 
+    #[inline(always)]
     #[track_caller]
     fn open_read(
         &self,
@@ -205,20 +220,15 @@ impl<L, K: Kernel> Bracket for Tracker<L, K> {
         busy: impl FnOnce() -> bool,
         refused: impl FnOnce() -> bool,
     ) -> Tracked<K> {
-        self.begin(access, Some(WaitFor::Anyone), busy(), |caller, record| {
-            let refused = || {
-                let refused = refused();
-                // Pairs with the fence in `begin`.
-                fence(Acquire);
-                refused
-            };
-            // Acquire: pairs with `begin`.
-            caller.check_reread(record, refused, || self.0.attempts.load(Acquire));
-        })
+        let mut once = Some(refused);
+        // The fence pairs with the one in `begin`.
+        let mut refused = || (once.take().is_some_and(|refused| refused()), fence(Acquire)).0;
+        self.begin(access, Some(WaitFor::Anyone), busy, Some(&mut refused))
     }
 
+    #[inline(always)]
     #[track_caller]
     fn open_recursive(&self, busy: impl FnOnce() -> bool) -> Tracked<K> {
-        self.begin(Access::Shared, Some(WaitFor::Writer), busy(), |_, _| ())
+        self.begin(Access::Shared, Some(WaitFor::Writer), busy, None)
     }
 }

@@ -1,6 +1,5 @@
 //! The locks that a report names.
 
-use super::Place;
 use crate::config::SMALL_TABLES;
 use core::fmt;
 use core::panic::Location;
@@ -52,7 +51,7 @@ impl fmt::Display for Link {
     }
 }
 
-/// A report is a plain value, which lives on the stack of whoever makes it.
+/// A report is a plain value, of a fixed size.
 const MOST_LINKS: usize = if SMALL_TABLES { 8 } else { 32 };
 
 /// Locks of which each has been held while the next was waited for, and the last while the first was.
@@ -92,24 +91,18 @@ impl Cycle {
 
 #[cfg_attr(not(feature = "diagnostics"), allow(dead_code))]
 impl Cycle {
-    /// No lock yet. `filler` is never shown.
-    pub(crate) fn empty(filler: Place) -> Self {
+    /// No lock yet. The links are never shown.
+    pub(crate) const EMPTY: Self = {
+        let filler = Location::caller();
         Self { links: [Link { class: None, wanted: filler, held: filler }; _], length: 0 }
-    }
+    };
 
-    /// Adds a lock before the others. If there is no room, it replaces the first.
-    pub(crate) fn prepend(&mut self, link: Link) {
-        if self.length < MOST_LINKS {
-            self.links[..=self.length].rotate_right(1);
-        }
-        self.links[0] = link;
-        self.length += 1;
-    }
-
-    /// Moves the last `count` locks to the front, unless some are left out.
-    pub(crate) fn rotate(&mut self, count: usize) {
-        if let Some(links) = self.links.get_mut(..self.length) {
-            links.rotate_right(count);
+    /// Sets the locks, of which there are `length`, starting with the last.
+    pub(crate) fn fill(&mut self, length: usize, links: impl Iterator<Item = Link>) {
+        self.length = length;
+        for (index, link) in (0..length).rev().zip(links) {
+            // Those that are left out are replaced by the first.
+            self.links[index.saturating_sub(self.omitted())] = link;
         }
     }
 }

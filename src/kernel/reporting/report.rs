@@ -1,6 +1,6 @@
 //! What the handler is told.
 
-use super::{Class, Cycle};
+use super::{Class, Cycle, InterruptState};
 use core::fmt;
 use core::panic::Location;
 use core::time::Duration;
@@ -102,6 +102,18 @@ pub enum Report {
         /// The attempt that went unrecorded.
         wanted: Site,
     },
+    /// The caller is a handler or has interrupts masked, and is about to do something that may sleep.
+    /// Each place is reported once, whether or not the caller then sleeps.
+    ///
+    /// This needs [`Diagnostics::sleeps`](super::Diagnostics::sleeps) and
+    /// [`interrupts`](super::Diagnostics::interrupts).
+    #[non_exhaustive]
+    SleepWhileMasked {
+        /// The call that may sleep.
+        sleep: Site,
+        /// Which of the two it is.
+        state: InterruptState,
+    },
 }
 
 /// A call that took a lock or tried to.
@@ -158,6 +170,12 @@ impl fmt::Display for Report {
             }
             Self::SleepUnderSpinLock { sleep, held } => {
                 write!(f, "sleep under a spin lock: {sleep} may sleep, and holds one from {held}")
+            }
+            Self::SleepWhileMasked { sleep, state: InterruptState::InHandler } => {
+                write!(f, "sleep in a handler: {sleep} may sleep")
+            }
+            Self::SleepWhileMasked { sleep, .. } => {
+                write!(f, "sleep with interrupts masked: {sleep} may sleep")
             }
             Self::LongWait { wanted, held, waited } => {
                 write!(f, "long wait: {wanted} has waited {waited:?}")?;

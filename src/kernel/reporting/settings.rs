@@ -2,6 +2,7 @@
 
 use super::{Place, Report};
 use crate::kernel::Kernel;
+use core::ops::Range;
 use core::ptr::NonNull;
 use core::time::Duration;
 
@@ -71,9 +72,12 @@ pub enum InterruptState {
 /// There is one in each copy of the crate, so its address tells images apart.
 #[derive(Debug)]
 pub(crate) struct Hooks {
-    pub(crate) before_sleep: fn(&Diagnostics, fn() -> usize, Place),
-    pub(crate) across_switch: fn(&Diagnostics, fn() -> usize, Switch<'_>),
+    pub(crate) before_sleep: fn(&'static Diagnostics, fn() -> usize, Place, Own<'_>),
+    pub(crate) across_switch: fn(&'static Diagnostics, fn() -> usize, Switch<'_>),
 }
+
+/// The addresses of a lock that the caller holds, but releases before it sleeps.
+type Own<'a> = Option<&'a Range<usize>>;
 
 /// A task switch, to be called once.
 type Switch<'a> = &'a mut dyn FnMut();
@@ -88,7 +92,7 @@ pub(crate) struct Storage {
 }
 
 /// Runs in the kernel's wait loop, with its settings and [`Kernel::cpu`].
-pub(crate) type Poll = fn(Diagnostics, fn() -> usize);
+pub(crate) type Poll = fn(&'static Diagnostics, fn() -> usize);
 
 /// How long a wait may last, and the clock that times it.
 #[derive(Clone, Copy, Debug)]
@@ -117,7 +121,7 @@ impl Diagnostics {
     /// between inodes and pages is then found even if it never involves the same two twice.
     ///
     /// Taking one lock under another of its class is reported too, except inside
-    /// [`nested`](crate::diagnostics::nested).
+    /// [`nested`](crate::diagnostics::nested) or [`child`](crate::diagnostics::child).
     #[must_use]
     pub const fn by_class(self) -> Self {
         Self { by_class: true, ..self }
@@ -132,7 +136,8 @@ impl Diagnostics {
         Self { interrupts: Some(state), ..self }
     }
 
-    /// Reports a call that may sleep while its task holds a checked spin lock.
+    /// Reports a call that may sleep while its task holds a checked spin lock. With
+    /// [`interrupts`](Self::interrupts), also one in a handler or with interrupts masked.
     ///
     /// Such calls are the waits of the `sleep` module and of `SpinThenBlock`, when they name this
     /// kernel, and [`might_sleep`](crate::diagnostics::might_sleep).

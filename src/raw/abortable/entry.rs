@@ -65,6 +65,7 @@ macro_rules! try_lock {
 
             #[inline]
             fn is_locked(&self) -> bool {
+                crate::kernel::reporting::declare::<W>(self);
                 self.$($queue).+.tail.is_locked()
             }
         }

@@ -104,6 +104,7 @@ unsafe impl<const N: usize, W: Wait> RawMutex for Anderson<N, W> {
 
     #[inline]
     fn is_locked(&self) -> bool {
+        crate::kernel::reporting::declare::<W>(self);
         self.free_ticket().is_none()
     }
 }

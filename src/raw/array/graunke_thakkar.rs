@@ -134,6 +134,7 @@ unsafe impl<const N: usize, W: Wait> RawMutex for GraunkeThakkar<N, W> {
 
     #[inline]
     fn is_locked(&self) -> bool {
+        crate::kernel::reporting::declare::<W>(self);
         let last = Promise(self.parts.tail.load(Relaxed));
         self.parts.slots[last.slot()].load(Relaxed) & SENSE != last.sense()
     }

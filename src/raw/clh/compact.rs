@@ -91,6 +91,7 @@ macro_rules! compact_lock {
 
             #[inline]
             fn is_locked(&self) -> bool {
+                crate::kernel::reporting::declare::<W>(self);
                 self.tail.is_locked()
             }
         }

@@ -63,6 +63,7 @@ unsafe impl<W: Wait> RawMutex for K42Clh<W> {
 
     #[inline]
     fn is_locked(&self) -> bool {
+        crate::kernel::reporting::declare::<W>(self);
         self.queue.is_locked()
     }
 }

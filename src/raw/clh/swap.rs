@@ -284,6 +284,7 @@ unsafe impl<W: Wait> RawMutex for ClhSwap<W> {
 
     #[inline]
     fn is_locked(&self) -> bool {
+        crate::kernel::reporting::declare::<W>(self);
         // Acquire: pairs with the swap in `acquire`, so that the word is not an earlier owner's.
         let last = self.tail.load(Acquire);
         // SAFETY: it is from the tail.

@@ -141,7 +141,7 @@ unsafe impl<W: Wait> RawMutex for Hybrid<W> {
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn lock(&self) -> GuardSend {
         if W::BLOCKS {
-            W::BEFORE_SLEEP(Location::caller());
+            W::BEFORE_SLEEP(Location::caller(), None);
         }
         self.lock_with::<W>()
     }
@@ -158,6 +158,7 @@ unsafe impl<W: Wait> RawMutex for Hybrid<W> {
 
     #[inline]
     fn is_locked(&self) -> bool {
+        crate::kernel::reporting::declare::<W>(self);
         self.locked.is_set()
     }
 }

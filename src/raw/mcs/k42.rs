@@ -126,6 +126,7 @@ macro_rules! k42_lock {
 
             #[inline]
             fn is_locked(&self) -> bool {
+                crate::kernel::reporting::declare::<W>(self);
                 self.queue.is_locked()
             }
         }

@@ -100,6 +100,7 @@ unsafe impl<W: Wait> RawMutex for Mcs<W> {
 
     #[inline]
     fn is_locked(&self) -> bool {
+        crate::kernel::reporting::declare::<W>(self);
         self.queue.is_locked()
     }
 }

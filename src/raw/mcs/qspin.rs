@@ -146,6 +146,7 @@ unsafe impl<W: Wait> RawMutex for QSpin<W> {
 
     #[inline]
     fn is_locked(&self) -> bool {
+        crate::kernel::reporting::declare::<W>(self);
         self.locked.is_set() || self.has_waiters()
     }
 }

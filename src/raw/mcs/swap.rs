@@ -94,6 +94,7 @@ unsafe impl<W: Wait> RawMutex for McsSwap<W> {
 
     #[inline]
     fn is_locked(&self) -> bool {
+        crate::kernel::reporting::declare::<W>(self);
         self.mcs.is_locked()
     }
 }

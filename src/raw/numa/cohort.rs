@@ -197,6 +197,7 @@ unsafe impl<G: ThreadOblivious, L: DetectsWaiters, const SOCKETS: usize, const H
 
     #[inline]
     fn is_locked(&self) -> bool {
+        crate::kernel::reporting::declare::<L::Strategy>(self);
         self.parts.global.is_locked()
     }
 }

@@ -210,6 +210,7 @@ unsafe impl<const SOCKETS: usize, const PER_SOCKET: usize, W: Wait> RawMutex
 
     #[inline]
     fn is_locked(&self) -> bool {
+        crate::kernel::reporting::declare::<W>(self);
         self.parts.global.is_locked()
     }
 }

@@ -105,6 +105,7 @@ unsafe impl<W: Wait> RawMutex for Hbo<W> {
 
     #[inline]
     fn is_locked(&self) -> bool {
+        crate::kernel::reporting::declare::<W>(self);
         self.holder.load(Relaxed) != FREE
     }
 }

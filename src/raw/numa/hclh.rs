@@ -134,6 +134,7 @@ unsafe impl<const SOCKETS: usize, W: Wait> RawMutex for Hclh<SOCKETS, W> {
 
     #[inline]
     fn is_locked(&self) -> bool {
+        crate::kernel::reporting::declare::<W>(self);
         self.parts.global.is_locked()
     }
 }

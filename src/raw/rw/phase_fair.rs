@@ -167,11 +167,13 @@ unsafe impl<W: Wait> RawRwLock for PhaseFair<W> {
 
     #[inline]
     fn is_locked(&self) -> bool {
+        crate::kernel::reporting::declare::<W>(self);
         self.state.load(Relaxed) & !PHASE != 0
     }
 
     #[inline]
     fn is_locked_exclusive(&self) -> bool {
+        crate::kernel::reporting::declare::<W>(self);
         self.state.load(Relaxed) & WRITER != 0 && self.draining.is_over()
     }
 }

@@ -234,11 +234,13 @@ unsafe impl<W: Wait> RawRwLock for ReadersFirst<W> {
 
     #[inline]
     fn is_locked(&self) -> bool {
+        crate::kernel::reporting::declare::<W>(self);
         self.state.load(Relaxed) != 0
     }
 
     #[inline]
     fn is_locked_exclusive(&self) -> bool {
+        crate::kernel::reporting::declare::<W>(self);
         self.state.load(Relaxed) & WRITER != 0
     }
 }

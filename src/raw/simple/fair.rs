@@ -140,6 +140,7 @@ unsafe impl<W: Wait> RawMutex for Fair<W> {
 
     #[inline]
     fn is_locked(&self) -> bool {
+        crate::kernel::reporting::declare::<W>(self);
         self.state.load(Relaxed) & LOCKED != 0
     }
 }

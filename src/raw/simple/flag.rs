@@ -119,6 +119,7 @@ macro_rules! flag_lock {
 
             #[inline(always)]
             fn is_locked(&self) -> bool {
+                crate::kernel::reporting::declare::<W>(self);
                 self.flag.is_set()
             }
         }

@@ -109,6 +109,7 @@ unsafe impl<W: Wait> RawMutex for Ticket<W> {
 
     #[inline(always)]
     fn is_locked(&self) -> bool {
+        crate::kernel::reporting::declare::<W>(self);
         self.now_serving.load(Relaxed) != self.next_ticket.load(Relaxed)
     }
 }

@@ -100,19 +100,36 @@ const MODEL: Model = Model { preemptions: 2, atomics: 192 };
 /// For the long ones.
 const BRIEF: Model = Model { preemptions: 1, ..MODEL };
 
-/// Takes new locks of two classes.
-fn nest<K: Kernel>(classes: [&'static str; 2]) {
-    let [outer, inner] =
-        classes.map(|class| GenericMutex::<Checked<Open, K>, ()>::named(class, ()));
-    drop((outer.lock(), inner.lock()));
+/// A lock that is past its first use, which has a model of its own.
+fn used<K: Kernel>(class: &'static str) -> Lock<K> {
+    let lock = Lock::from_raw(Checked::new(Open).named(class), ());
+    drop(lock.try_lock());
+    lock
 }
 
 #[test]
 fn an_inversion_made_by_two_cpus_at_once_is_reported_once() {
     MODEL.check(|| {
-        threads(2, (), |(), cpu| nest::<ByClass>([["a", "b"], ["b", "a"]][cpu]));
+        let locks = [["a", "b"], ["b", "a"]].map(|classes| classes.map(used::<ByClass>));
+        threads(2, locks, |locks, cpu| drop((locks[cpu][0].lock(), locks[cpu][1].lock())));
         let reports = REPORTS.take();
         assert!(matches!(reports[..], [Report::Inversion { .. }]), "{reports:?}");
+    });
+}
+
+#[test]
+fn a_lock_that_two_cpus_first_use_at_once_gets_its_class() {
+    BRIEF.check(|| {
+        let lock = GenericMutex::<Checked<Open, ByClass>, ()>::named("a", ());
+        // `Open` lets both in, so only one may go through the wrapper, which keeps the guard.
+        let lock = threads(2, lock, |lock, cpu| match cpu {
+            0 => drop(lock.try_lock()),
+            _ => drop(lock.raw().try_lock()),
+        });
+        let other = used::<ByClass>("a");
+        drop((lock.lock(), other.lock()));
+        let reports = REPORTS.take();
+        assert!(matches!(reports[..], [Report::SameClass { .. }]), "{reports:?}");
     });
 }
 
@@ -145,7 +162,7 @@ fn a_record_is_never_read_half_written() {
 fn a_slot_passes_from_one_context_to_another() {
     MODEL.check(|| {
         forbid_racing_stores();
-        threads(2, Lock::<Cpus>::new(()), |lock, thread| {
+        threads(2, used::<Cpus>(""), |lock, thread| {
             set_thread_hint(3 * thread);
             drop(lock.try_lock());
         });
@@ -155,10 +172,10 @@ fn a_slot_passes_from_one_context_to_another() {
 #[test]
 fn two_contexts_that_overflow_one_row_each_find_their_own_hold() {
     BRIEF.check(|| {
-        let filler = Lock::<Cpus>::new(());
+        let (filler, locks) = (used::<Cpus>(""), [""; 2].map(used::<Cpus>));
         set_thread_hint(6);
         let _row = [(); 3].map(|()| filler.try_lock());
-        let locks = threads(2, <[Lock; 2]>::default(), |locks, thread| {
+        let locks = threads(2, locks, |locks, thread| {
             set_thread_hint(3 * thread);
             std::mem::forget(locks[thread].try_lock());
         });

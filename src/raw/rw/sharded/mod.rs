@@ -354,11 +354,13 @@ unsafe impl<const N: usize, W: Wait> RawRwLock for Sharded<N, W> {
 
     #[inline]
     fn is_locked(&self) -> bool {
+        crate::kernel::reporting::declare::<W>(self);
         self.gate.load(Relaxed) & CLAIM != 0 || self.has_readers()
     }
 
     #[inline]
     fn is_locked_exclusive(&self) -> bool {
+        crate::kernel::reporting::declare::<W>(self);
         self.writers.inside.load(Relaxed)
     }
 }

@@ -18,11 +18,11 @@ mod readers;
 mod rwlocks;
 mod scaling;
 mod sleeping;
-mod waits;
 mod switching;
 mod tables;
 mod timeouts;
 mod two_party;
+mod waits;
 
 use localspin_model::{Config, Nanos};
 use pico_args::Arguments;

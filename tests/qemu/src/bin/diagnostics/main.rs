@@ -5,6 +5,8 @@
 #![no_std]
 #![no_main]
 
+mod stack;
+
 use core::fmt::Display;
 use kernel::scheduler::{self, MAX_TASKS, Tasks};
 use kernel::smp::Flag;
@@ -73,6 +75,7 @@ fn main(suite: &mut Suite) {
     suite.test("diagnostics find a cycle of three classes", cpus, three_classes);
     suite.test("diagnostics find a class that a handler shares", cpus, shared_with_handler);
     suite.test("diagnostics find a sleep under a spin lock", cpus, sleep_under_spin_lock);
+    stack::run(suite);
 }
 
 /// Tasks are preempted, sleep and migrate while they hold checked locks, and handlers take others.
