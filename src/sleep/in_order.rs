@@ -10,9 +10,9 @@ use crate::tables::sleepers::Head;
 use crate::wait::{Waiter, patience};
 use core::marker::PhantomData;
 
-/// How often a newcomer that finds others queued yields before it joins them. If all joined at once,
+/// How often a newcomer tries before it joins, yielding if others are queued. If all joined at once,
 /// every share would go to a task that is asleep, and the queue would never empty.
-const YIELDS: u32 = patience(40);
+const TRIES: u32 = patience(40);
 
 /// Something that a caller can take.
 pub(super) trait Share: Copy {
@@ -95,7 +95,7 @@ impl<C: Share> InOrder<C> {
     #[cold]
     pub(super) fn wait<S: Park, W: Wait>(&self, share: C, deadline: &mut impl Deadline) -> bool {
         let worth_trying = |state| !Self::is_open(share, state) || self.admits(share, state);
-        for _ in 0..YIELDS {
+        for _ in 0..TRIES {
             if deadline.is_over() {
                 return false;
             }
@@ -103,7 +103,8 @@ impl<C: Share> InOrder<C> {
                 Waiter::<W>::new().briefly(&self.0.word, Relaxed, SPINS.max(1), worth_trying);
             match seen.map(|seen| self.take_from(seen, share)) {
                 Some(Ok(_)) => return true,
-                Some(Err(found)) if S::SLEEPS && !Self::is_open(share, found) => S::yield_now(),
+                Some(Err(found)) if Self::is_open(share, found) => {}
+                Some(Err(_)) if S::SLEEPS => S::yield_now(),
                 _ => break,
             }
         }

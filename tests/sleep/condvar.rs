@@ -132,3 +132,52 @@ fn the_raw_condvar_replaces_the_raw_guard() {
     third.join();
     assert!(!READY.is_locked());
 }
+
+#[test]
+fn the_raw_condvar_has_timeouts() {
+    type Lock = sleep::RawMutex<Tasks>;
+    static LOCK: lock_api::Mutex<Lock, ()> = lock_api::Mutex::new(());
+    static CHANGED: lock_api::Condvar<RawCondvar<Lock, Tasks>> = lock_api::Condvar::new();
+    let _watchdog = watchdog();
+    let wait_while = |time| CHANGED.wait_while_for(&mut LOCK.lock(), |()| true, time);
+    let waits: [fn() -> _; 2] = [
+        || CHANGED.wait_until(&mut LOCK.lock(), 1001),
+        || CHANGED.wait_for(&mut LOCK.lock(), SECOND),
+    ];
+    for sleeper in waits.map(asleep).into_iter().chain([asleep(move || wait_while(SECOND))]) {
+        let task = sleeper.task.clone();
+        assert!(sleeper.time_out().timed_out());
+        assert_eq!(task.state().now.as_millis(), 1001);
+    }
+    let sleeper = asleep(waits[1]);
+    CHANGED.notify_one();
+    assert!(!sleeper.join().timed_out());
+    assert!(panic_of(|| wait_while(40 * SECOND)).contains("half the clock's period"));
+}
+
+/// A condition that panics passes its notification on, and that too is not done under the guard.
+#[test]
+fn nobody_is_unparked_under_the_guard() {
+    let _watchdog = watchdog();
+    let (lock, changed) = (shared(localspin::Mutex::new(false)), shared(Condvar::<Tasks>::new()));
+    for in_park in [false, true] {
+        let first = asleep(move || {
+            let watch = || at(Hook::Unpark, || assert!(!lock.is_locked()));
+            if in_park {
+                at(Hook::Parked, move || {
+                    watch();
+                    panic!("stop")
+                });
+            } else {
+                watch();
+            }
+            panic_of(|| changed.wait_while(&mut lock.lock(), |is_set| !*is_set || panic!("stop")))
+        });
+        let second = asleep(|| changed.wait(&mut lock.lock()));
+        *lock.lock() = true;
+        changed.notify_one();
+        assert_eq!(first.join(), "stop");
+        second.join();
+        *lock.lock() = false;
+    }
+}

@@ -1,7 +1,7 @@
 use crate::common::watchdog;
-use crate::tasks::{Hook, SECOND, Tasks, asleep, at, panic_of, shared};
+use crate::tasks::{Hook, SECOND, Tasks, asleep, at, panic_of, shared, spawn};
 use localspin::raw::lock_api::{self, RwLockUpgradableReadGuard};
-use localspin::sleep::{Mutex, RawRwLock, RwLock};
+use localspin::sleep::{Mutex, OwnerCheckedMutex, RawRwLock, RwLock};
 use std::sync::mpsc;
 
 /// Each time that the sleeper is woken, this thread takes the lock back before it runs.
@@ -123,4 +123,23 @@ fn an_upgrade_keeps_its_guard_on_a_timeout_and_not_on_a_panic() {
     drop(reading);
     assert_eq!(upgrader.join(), "park");
     assert!(!lock.is_locked());
+}
+
+#[test]
+fn an_owner_check_knows_the_task() {
+    let _watchdog = watchdog();
+    let lock = shared(OwnerCheckedMutex::<(), Tasks>::new(()));
+    let held = lock.lock();
+    assert!(lock.raw().is_held_by_this_task() && lock.try_lock().is_none());
+    assert!(panic_of(|| lock.lock()).contains("already holds"));
+    let other = spawn(|| {
+        assert!(!lock.raw().is_held_by_this_task());
+        // SAFETY: it protects nothing, and panics before it would release.
+        panic_of(|| unsafe { lock.force_unlock() })
+    });
+    assert!(other.join().contains("does not hold"));
+    let next = asleep(|| lock.lock_unless(|| false).map(|_held| lock.raw().is_held_by_this_task()));
+    drop(held);
+    assert_eq!(next.join(), Some(true));
+    assert!(!lock.raw().is_held_by_this_task() && !lock.is_locked());
 }

@@ -5,8 +5,10 @@ mod common;
 
 mod condvar;
 mod events;
+mod interrupting;
 mod kernel;
 mod locks;
+mod registration;
 mod semaphore;
 #[cfg(feature = "std")]
 mod std_threads;

@@ -35,6 +35,11 @@ impl Task {
         state.is_parked && !state.token && !state.expire
     }
 
+    /// What a kernel does to interrupt a task, once it has set its own flag.
+    pub fn unpark(self: &Arc<Self>) {
+        Tasks::unpark(Handle(self.clone()));
+    }
+
     pub fn expire(&self) {
         self.state().expire = true;
         self.1.notify_one();
@@ -126,6 +131,17 @@ impl Park for Tasks {
         task.1.notify_one();
         reach(Hook::Unparked);
     }
+}
+
+impl localspin::sleep::TaskId for Tasks {
+    fn task_id() -> usize {
+        TASK.with(|task| Arc::as_ptr(task).addr())
+    }
+}
+
+/// Sets the calling task's clock.
+pub fn set_clock(now: Duration) {
+    TASK.with(|task| task.state().now = now);
 }
 
 /// It has 16 bits, so wraps after 65 seconds.

@@ -105,6 +105,44 @@ fn two_levels<W: Wait>(seeds: u64) -> Verdict {
     })
 }
 
+/// With no kernel, a release is interrupted at each step, for so long that a crowd joins meanwhile or half of it
+/// times out. Gives the most steps that the release then took to catch up, for each of the crowd.
+fn catching_up(crowd: usize, joins_late: bool) -> Result<u64, String> {
+    let most = Cell::new(0);
+    at_each_step(1, |seed, injection| {
+        let event = Placed::new(Semaphore::<Timed<Sim>, Spin>::new(0));
+        let main = |me| {
+            cpu::work(if me == 0 {
+                LATE
+            } else {
+                Nanos::from(joins_late && me > 1) * LATE * 5 / 4
+            });
+            if me == 0 {
+                let before = cpu::steps();
+                injection.during(0, || event.release());
+                most.set(most.get().max(cpu::steps() - before));
+                cpu::power_off();
+            } else if me % 2 == 0 && !joins_late {
+                drop(event.try_acquire_for(Duration::from_nanos(LATE * 5 / 4)));
+            } else {
+                event.acquire().forget();
+            }
+        };
+        let handler = |_| {
+            injection.take();
+            cpu::work(2 * LATE);
+        };
+        Program { handler: &handler, ..Program::new(&main) }.run(jittery(crowd + 1, seed))
+    })?;
+    Ok(most.get() / crowd as u64)
+}
+
+fn catches_up_in_linear_time(joins_late: bool) -> Verdict {
+    let [few, many] = [catching_up(8, joins_late)?, catching_up(64, joins_late)?];
+    let seen = format!("{few} steps for each of 8, and {many} for each of 64");
+    if (1..=few).contains(&many) { Ok(seen) } else { Err(seen) }
+}
+
 static TASK_TABLE: irq::Mutex<usize, MasksOnly, Ttas> = irq::Mutex::new(0);
 
 /// A scheduler whose hooks lock the task table.
@@ -201,6 +239,12 @@ pub fn run(checks: &mut Checks) {
     checks.control(&format!("{claim}: with no kernel"), "late", || ends_on_time::<Spin>(seeds));
     checks.check("waits: two interrupt levels time out", || two_levels::<MasksOnly>(1));
     checks.control("waits: two interrupt levels, with no kernel", stuck, || two_levels::<Spin>(1));
+    checks.check("waits: a late release catches up: with arrivals", || {
+        catches_up_in_linear_time(true)
+    });
+    checks.check("waits: a late release catches up: with timeouts", || {
+        catches_up_in_linear_time(false)
+    });
     for (name, with_condvar) in [("wait queue", false), ("condvar", true)] {
         let claim = format!("waits: no hook runs under the waiter's guard: {name}");
         checks.check(&claim, || holds_the_task_table(seeds, with_condvar, false));
