@@ -56,7 +56,7 @@ macro_rules! forward_mutex {
                 type Scheduler = L::Scheduler;
 
                 acquiring! { Exclusive, is_locked, Fallible, with_some:
-                    fn lock_within(deadline: &mut impl $crate::relax::Deadline) -> Option<Self::Guard>;
+                    fn lock_within(deadline: &mut dyn $crate::relax::Deadline) -> Option<Self::Guard>;
                 }
             }
         }

@@ -81,13 +81,13 @@ macro_rules! forward_rwlock {
                 type Scheduler = L::Scheduler;
 
                 acquiring! { Shared, is_locked_exclusive, Fallible, with_some:
-                    fn lock_shared_within(deadline: &mut impl Deadline) -> Option<Self::SharedGuard>;
+                    fn lock_shared_within(deadline: &mut dyn Deadline) -> Option<Self::SharedGuard>;
                 }
                 acquiring! { Upgradable, is_locked_exclusive, Fallible, with_some:
-                    fn lock_upgradable_within(deadline: &mut impl Deadline) -> Option<Self::UpgradableGuard>;
+                    fn lock_upgradable_within(deadline: &mut dyn Deadline) -> Option<Self::UpgradableGuard>;
                 }
                 acquiring! { Exclusive, is_locked, Fallible, with_some:
-                    fn lock_exclusive_within(deadline: &mut impl Deadline) -> Option<Self::ExclusiveGuard>;
+                    fn lock_exclusive_within(deadline: &mut dyn Deadline) -> Option<Self::ExclusiveGuard>;
                 }
             }
 

@@ -10,7 +10,7 @@ use lock_api::{RawMutex, RawRwLockUpgrade};
 pub unsafe trait SleepingMutex: RawMutex {
     type Scheduler: Park;
 
-    fn lock_within(&self, deadline: &mut impl Deadline) -> Option<Self::Guard>;
+    fn lock_within(&self, deadline: &mut dyn Deadline) -> Option<Self::Guard>;
 }
 
 /// # Safety
@@ -20,10 +20,10 @@ pub unsafe trait SleepingMutex: RawMutex {
 pub unsafe trait SleepingRwLock: RawRwLockUpgrade {
     type Scheduler: Park;
 
-    fn lock_shared_within(&self, deadline: &mut impl Deadline) -> Option<Self::SharedGuard>;
+    fn lock_shared_within(&self, deadline: &mut dyn Deadline) -> Option<Self::SharedGuard>;
 
-    fn lock_upgradable_within(&self, deadline: &mut impl Deadline)
+    fn lock_upgradable_within(&self, deadline: &mut dyn Deadline)
     -> Option<Self::UpgradableGuard>;
 
-    fn lock_exclusive_within(&self, deadline: &mut impl Deadline) -> Option<Self::ExclusiveGuard>;
+    fn lock_exclusive_within(&self, deadline: &mut dyn Deadline) -> Option<Self::ExclusiveGuard>;
 }

@@ -35,10 +35,16 @@ impl<I> From<Duration> for Timeout<I> {
 /// What ends a sleep, other than a wake-up. It is `pub` only to be a bound, and cannot be named outside.
 pub trait Deadline {
     /// Whether time alone ends it.
-    const IS_TIMED: bool = true;
+    #[inline]
+    fn is_timed(&self) -> bool {
+        true
+    }
 
     /// Whether [`gives_up`](Self::gives_up) can say yes.
-    const CAN_GIVE_UP: bool = false;
+    #[inline]
+    fn can_give_up(&self) -> bool {
+        false
+    }
 
     /// Whether to stop, for either reason.
     fn is_over(&mut self) -> bool;
@@ -54,7 +60,10 @@ pub trait Deadline {
 }
 
 impl Deadline for Forever {
-    const IS_TIMED: bool = false;
+    #[inline]
+    fn is_timed(&self) -> bool {
+        false
+    }
 
     #[inline]
     fn is_over(&mut self) -> bool {
@@ -121,8 +130,13 @@ impl<F: FnMut() -> bool, D: Deadline> Unless<F, D> {
 }
 
 impl<F: FnMut() -> bool, D: Deadline> Deadline for Unless<F, D> {
-    const IS_TIMED: bool = D::IS_TIMED;
-    const CAN_GIVE_UP: bool = true;
+    fn is_timed(&self) -> bool {
+        self.deadline.is_timed()
+    }
+
+    fn can_give_up(&self) -> bool {
+        true
+    }
 
     #[inline]
     fn is_over(&mut self) -> bool {

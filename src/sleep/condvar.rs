@@ -189,7 +189,7 @@ impl<S: Park, W: Wait> Condvar<S, W> {
     }
 
     #[inline]
-    pub(super) fn seat(&self) -> Seat<'_, Signals, S, W> {
+    pub(super) fn seat(&self) -> Seat<'_, S, W> {
         Seat::new(&self.0, self.0.ticket(None), 0)
     }
 
@@ -198,8 +198,8 @@ impl<S: Park, W: Wait> Condvar<S, W> {
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     pub(super) fn join(
-        seat: Pin<&Seat<'_, Signals, S, W>>,
-        deadline: &mut impl Deadline,
+        seat: Pin<&Seat<'_, S, W>>,
+        deadline: &mut dyn Deadline,
     ) -> impl FnOnce() -> bool {
         let (caller, place) = (Location::caller(), seat.place());
         let others_are_due = place.join_mutely();
@@ -215,7 +215,7 @@ impl<S: Park, W: Wait> Condvar<S, W> {
     }
 
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn sleep<G: Guard>(&self, guard: &mut G, deadline: &mut impl Deadline) -> bool {
+    fn sleep<G: Guard>(&self, guard: &mut G, deadline: &mut dyn Deadline) -> bool {
         let seat = pin!(self.seat());
         G::unlocked(guard, Self::join(seat.as_ref(), deadline))
     }

@@ -3,7 +3,7 @@
 //!
 //! While anybody is queued, newcomers take nothing, which is why no waiter starves.
 
-use super::queue::{Gate, SPINS, Verdict, WAITERS, queued, update};
+use super::queue::{Claim, Gate, SPINS, Verdict, WAITERS, queued, update};
 use crate::relax::{Deadline, Park, Wait};
 use crate::sync::Ordering::{Acquire, Relaxed};
 use crate::tables::sleepers::Head;
@@ -16,6 +16,9 @@ const TRIES: u32 = patience(40);
 
 /// Something that a caller can take.
 pub(super) trait Share: Copy {
+    /// One that is free when a share with this [`step`](Self::step) is.
+    fn with_step(step: usize) -> Self;
+
     /// Whether it can be taken from a word that holds `state`, not counting `WAITERS`.
     fn is_free(self, state: usize) -> bool;
 
@@ -36,32 +39,23 @@ pub(super) trait Share: Copy {
 #[repr(transparent)]
 pub(super) struct InOrder<C>(Head, PhantomData<fn() -> C>);
 
+/// A waiter wants its share's step.
 impl<C: Share> Gate for InOrder<C> {
-    type Claim = C;
-
     #[inline]
     fn head(&self) -> &Head {
         &self.0
     }
 
-    #[inline]
-    fn admits(&self, share: C, state: usize) -> bool {
-        share.is_free(state & !WAITERS)
+    fn admits(&self, claim: &Claim, state: usize) -> bool {
+        C::with_step(claim.wants).is_free(state & !WAITERS)
     }
 
-    #[inline]
-    fn take(share: C, state: usize) -> usize {
-        state.wrapping_add(share.step())
+    fn take(&self, claim: &Claim, state: usize) -> usize {
+        state.wrapping_add(claim.wants)
     }
 
-    #[inline]
-    fn undo(share: C, state: usize) -> usize {
-        state.wrapping_sub(share.step())
-    }
-
-    #[inline]
-    fn goes_before(share: C, _: C) -> bool {
-        share.goes_first()
+    fn undo(&self, claim: &Claim, state: usize) -> usize {
+        state.wrapping_sub(claim.wants)
     }
 }
 
@@ -84,8 +78,8 @@ impl<C: Share> InOrder<C> {
     #[inline]
     fn take_from(&self, loaded: usize, share: C) -> Result<usize, usize> {
         let take = |state| {
-            (Self::is_open(share, state) && self.admits(share, state))
-                .then(|| Self::take(share, state))
+            (Self::is_open(share, state) && share.is_free(state & !WAITERS))
+                .then(|| state.wrapping_add(share.step()))
         };
         // Acquire: pairs with each release.
         update(&self.0.word, loaded, Acquire, take)
@@ -93,8 +87,8 @@ impl<C: Share> InOrder<C> {
 
     /// Waits for `share`, and says whether it came before the deadline.
     #[cold]
-    pub(super) fn wait<S: Park, W: Wait>(&self, share: C, deadline: &mut impl Deadline) -> bool {
-        let worth_trying = |state| !Self::is_open(share, state) || self.admits(share, state);
+    pub(super) fn wait<S: Park, W: Wait>(&self, share: C, deadline: &mut dyn Deadline) -> bool {
+        let worth_trying = |state| !Self::is_open(share, state) || share.is_free(state & !WAITERS);
         for _ in 0..TRIES {
             if deadline.is_over() {
                 return false;
@@ -108,6 +102,7 @@ impl<C: Share> InOrder<C> {
                 _ => break,
             }
         }
-        queued::<_, S, W>(self, share, |place| place.wait(deadline)) == Verdict::Admitted
+        let claim = Claim { wants: share.step(), jumps: share.goes_first(), ..Claim::default() };
+        queued::<S, W>(self, claim, |place| place.wait(deadline)) == Verdict::Admitted
     }
 }

@@ -4,7 +4,7 @@
 //! and wakes the first waiter to compete for it. One that loses goes back to the front, and after a few
 //! losses has the lock handed to it.
 
-use super::queue::{Gate, SPINS, UNIT, Verdict, queued, release, update};
+use super::queue::{Claim, Gate, SPINS, UNIT, Verdict, queued, release, update};
 use super::{before_sleep, declare};
 use crate::clock::Clock;
 use crate::guard::OnDrop;
@@ -81,53 +81,31 @@ pub struct RawMutex<S, W = Spin> {
 #[repr(transparent)]
 struct State(Head);
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-#[repr(u8)]
-enum Claim {
-    /// To be woken when the lock is free.
-    Chance,
-    /// The same, for a waiter that has been first in the queue before.
-    AnotherChance,
-    /// To be woken holding the lock.
-    Lock,
-}
-
-impl Claim {
-    /// The bit that is set for a waiter as it is woken.
-    fn grant(self) -> usize {
-        if self == Self::Lock { LOCKED } else { WOKEN }
-    }
-}
-
+/// A waiter wants the bit that is set for it as it is woken: `WOKEN` for a chance, or `LOCKED`.
 impl Gate for State {
-    type Claim = Claim;
-
+    #[inline]
     fn head(&self) -> &Head {
         &self.0
     }
 
-    fn admits(&self, claim: Claim, state: usize) -> bool {
-        state & (LOCKED | claim.grant()) == 0
+    fn admits(&self, claim: &Claim, state: usize) -> bool {
+        state & (LOCKED | claim.wants) == 0
     }
 
-    fn take(claim: Claim, state: usize) -> usize {
-        state & !WOKEN | claim.grant()
+    fn take(&self, claim: &Claim, state: usize) -> usize {
+        state & !WOKEN | claim.wants
     }
 
-    fn undo(claim: Claim, state: usize) -> usize {
-        state & !(WOKEN | claim.grant())
+    fn undo(&self, claim: &Claim, state: usize) -> usize {
+        state & !(WOKEN | claim.wants)
     }
 
-    fn leave_with(first: Option<Claim>, state: usize) -> usize {
-        match first {
+    fn leave_with(&self, first: Option<&Claim>, state: usize) -> usize {
+        match first.map(|first| first.wants) {
             None => state & LOCKED,
-            Some(Claim::Lock) => state | RESERVED,
+            Some(LOCKED) => state | RESERVED,
             Some(_) => state & !RESERVED,
         }
-    }
-
-    fn goes_before(claim: Claim, _: Claim) -> bool {
-        claim != Claim::Chance
     }
 }
 
@@ -161,7 +139,7 @@ impl<S, W> RawMutex<S, W> {
 
 impl<S: Park, W: Wait> RawMutex<S, W> {
     #[cold]
-    fn contend(&self, deadline: &mut impl Deadline) -> bool {
+    fn contend(&self, deadline: &mut dyn Deadline) -> bool {
         let mut obstacles = LOCKED | RESERVED;
         if self.take(obstacles) {
             return true;
@@ -173,19 +151,16 @@ impl<S: Park, W: Wait> RawMutex<S, W> {
             if free.is_some() && self.take(obstacles) {
                 return true;
             }
-            let claim = match losses {
-                0 => Claim::Chance,
-                _ if losses < CHANCES => Claim::AnotherChance,
-                _ => Claim::Lock,
-            };
-            let verdict = queued::<_, S, W>(&self.state, claim, |place| place.sleep(deadline));
+            let wants = if losses < CHANCES { WOKEN } else { LOCKED };
+            let claim = Claim { wants, jumps: losses != 0, ..Claim::default() };
+            let verdict = queued::<S, W>(&self.state, claim, |place| place.sleep(deadline));
             if verdict == Verdict::Dismissed {
                 break;
             }
             // A woken waiter tries before it asks its deadline, and only a holder can stop it. So if it
             // then leaves, there is a release to come that will wake another.
             obstacles = LOCKED;
-            if claim == Claim::Lock || self.take(obstacles) {
+            if wants == LOCKED || self.take(obstacles) {
                 return true;
             }
             losses += 1;
@@ -245,7 +220,7 @@ unsafe impl<S: Park, W: Wait> SleepingMutex for RawMutex<S, W> {
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn lock_within(&self, deadline: &mut impl Deadline) -> Option<GuardSend> {
+    fn lock_within(&self, deadline: &mut dyn Deadline) -> Option<GuardSend> {
         before_sleep::<S, W>(Location::caller());
         (self.take_idle() || self.contend(deadline)).then(GuardSend::new)
     }

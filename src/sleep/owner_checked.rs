@@ -150,7 +150,7 @@ unsafe impl<S: TaskId, W: Wait> SleepingMutex for OwnerChecked<S, W> {
     type Scheduler = S;
 
     attempting! {
-        fn lock_within(deadline: &mut impl Deadline);
+        fn lock_within(deadline: &mut dyn Deadline);
     }
 }
 

@@ -7,7 +7,7 @@
 //!
 //! One fence comes first, so at least one of the two sees what the other wrote.
 
-use super::queue::{Gate, UNIT, WAITERS, queued, signal};
+use super::queue::{Claim, Gate, UNIT, WAITERS, queued, signal};
 use super::table::Table;
 use crate::relax::{Deadline, Park, Wait};
 use crate::sync::Ordering::{Acquire, SeqCst};
@@ -25,16 +25,16 @@ const LONGEST_SLEEP: Duration = Duration::from_millis(1024);
 struct Broadcasts<'a>(&'a Head);
 
 impl Gate for Broadcasts<'_> {
-    type Claim = usize;
-
-    const HAS_ONE_KERNEL: bool = false;
+    fn has_one_kernel(&self) -> bool {
+        false
+    }
 
     fn head(&self) -> &Head {
         self.0
     }
 
-    fn admits(&self, found: usize, state: usize) -> bool {
-        (found ^ state) & !WAITERS != 0
+    fn admits(&self, found: &Claim, state: usize) -> bool {
+        (found.wants ^ state) & !WAITERS != 0
     }
 }
 
@@ -62,7 +62,8 @@ pub(crate) fn sleep<P: Park, W: Wait>(word: Address, unchanged: impl Fn() -> boo
     let mut change = Change { unchanged, next_sleep: looks_again.then_some(FIRST_SLEEP) };
     const { Table::of(W::TABLES) }.lend(word.0, |queue| {
         // Acquire: pairs with the knock of a waker that we come too late for.
-        queued::<_, P, W>(&Broadcasts(queue), queue.word.load(Acquire), |place| {
+        let found = Claim { wants: queue.word.load(Acquire), ..Claim::default() };
+        queued::<P, W>(&Broadcasts(queue), found, |place| {
             // Pairs with the fence in `wake`.
             fence(SeqCst);
             place.sleep(&mut change)
@@ -88,7 +89,7 @@ pub(crate) fn wake<W: Wait>(word: Address) {
 fn wake_all<W: Wait>(word: Address) {
     const { Table::of(W::TABLES) }.visit(word.0, |queue| {
         if !Broadcasts(queue).is_idle() {
-            signal::<_, W>(&Broadcasts(queue), |count| count.wrapping_add(UNIT));
+            signal(&Broadcasts(queue), const { &W::SHIELD }, &|count| count.wrapping_add(UNIT));
         }
     });
 }

@@ -1,5 +1,4 @@
 use super::queue::{Handle, Place, Sleeper, Task, Verdict};
-use super::signals::{Signals, Ticket};
 use super::{Timeout, WaitQueue, before_sleep};
 use crate::clock::Clock;
 use crate::relax::{Deadline, Park, Spin, Timer, Unless, Wait};
@@ -47,7 +46,7 @@ pub struct Registration<'a, S: Park, W: Wait = Spin> {
     queue: &'a WaitQueue<S, W>,
     key: Option<usize>,
     /// It has joined the queue, and its verdict has not been taken.
-    sleeper: Option<Sleeper<Ticket, Owner<S>>>,
+    sleeper: Option<Sleeper<Owner<S>>>,
     _pinned: PhantomPinned,
 }
 
@@ -161,7 +160,7 @@ impl<'a, S: Park, W: Wait> Registration<'a, S, W> {
         is_woken
     }
 
-    fn place(&self) -> Option<Place<'_, Signals, Owner<S>, W>> {
+    fn place(&self) -> Option<Place<'_, Owner<S>, W>> {
         // SAFETY: a sleeper is made only once we are pinned, and joins this queue once. It is replaced
         // or dropped only after its verdict has been taken.
         self.sleeper.as_ref().map(|sleeper| unsafe { Place::new(&self.queue.signals, sleeper) })
@@ -170,7 +169,7 @@ impl<'a, S: Park, W: Wait> Registration<'a, S, W> {
     /// # Safety
     ///
     /// The present sleeper, if there is one, has had its verdict taken.
-    unsafe fn replace(self: Pin<&mut Self>, sleeper: Option<Sleeper<Ticket, Owner<S>>>) {
+    unsafe fn replace(self: Pin<&mut Self>, sleeper: Option<Sleeper<Owner<S>>>) {
         // SAFETY: nobody else can reach the one that goes, and nothing else is moved.
         unsafe { self.get_unchecked_mut().sleeper = sleeper }
     }

@@ -85,6 +85,16 @@ enum Access {
 
 impl Share for Access {
     #[inline]
+    fn with_step(step: usize) -> Self {
+        match step {
+            READER => Self::Read,
+            UPGRADABLE => Self::Upgradable,
+            WRITER => Self::Write,
+            _ => Self::Upgrade,
+        }
+    }
+
+    #[inline]
     fn is_free(self, state: usize) -> bool {
         match self {
             Self::Read | Self::Recursive => state & WRITER == 0,
@@ -132,7 +142,7 @@ impl<S: Park, W: Wait> RawRwLock<S, W> {
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn take(&self, access: Access, deadline: &mut impl Deadline) -> Option<GuardSend> {
+    fn take(&self, access: Access, deadline: &mut dyn Deadline) -> Option<GuardSend> {
         before_sleep::<S, W>(Location::caller());
         self.try_take(access).or_else(|| {
             let taken = self.shares.wait::<S, W>(access, deadline);
@@ -164,7 +174,7 @@ impl<S: Park, W: Wait> RawRwLock<S, W> {
     fn upgrade_within(
         &self,
         guard: GuardSend,
-        deadline: &mut impl Deadline,
+        deadline: &mut dyn Deadline,
     ) -> Result<GuardSend, GuardSend> {
         let on_unwind = OnDrop(|| _ = self.trade(UPGRADABLE, 0));
         let upgraded = self.take(Access::Upgrade, deadline);
@@ -311,19 +321,19 @@ unsafe impl<S: Park, W: Wait> SleepingRwLock for RawRwLock<S, W> {
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn lock_shared_within(&self, deadline: &mut impl Deadline) -> Option<GuardSend> {
+    fn lock_shared_within(&self, deadline: &mut dyn Deadline) -> Option<GuardSend> {
         self.take(Access::Read, deadline)
     }
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn lock_upgradable_within(&self, deadline: &mut impl Deadline) -> Option<GuardSend> {
+    fn lock_upgradable_within(&self, deadline: &mut dyn Deadline) -> Option<GuardSend> {
         self.take(Access::Upgradable, deadline)
     }
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn lock_exclusive_within(&self, deadline: &mut impl Deadline) -> Option<GuardSend> {
+    fn lock_exclusive_within(&self, deadline: &mut dyn Deadline) -> Option<GuardSend> {
         self.take(Access::Write, deadline)
     }
 }

@@ -18,6 +18,11 @@ struct One;
 
 impl Share for One {
     #[inline]
+    fn with_step(_: usize) -> Self {
+        Self
+    }
+
+    #[inline]
     fn is_free(self, state: usize) -> bool {
         state != 0
     }
@@ -195,7 +200,7 @@ impl<S: Park, W: Wait> Semaphore<S, W> {
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    fn take(&self, deadline: &mut impl Deadline) -> bool {
+    fn take(&self, deadline: &mut dyn Deadline) -> bool {
         before_sleep::<S, W>(Location::caller());
         self.permits.try_take(One).is_some() || self.permits.wait::<S, W>(One, deadline)
     }

@@ -1,13 +1,13 @@
 //! The gate of a wait queue: it admits a waiter because somebody has asked for a wake-up since it came.
 //!
-//! A wake-up is counted, and a waiter's claim has the counts that it found. So a wake-up keeps its
+//! A wake-up is counted, and a waiter's claim, its *ticket*, has the counts that it found. So a wake-up keeps its
 //! meaning however late the queue is served, and is never saved for a waiter that came after it. The
 //! queue's word counts all wake-ups, and its spare word those that are for everybody.
 //!
 //! A caller that tests a condition from outside the queue *watches* meanwhile, as in an eventcount (Reed
 //! and Kanodia, 1979). It learns after joining whether it has missed a wake-up.
 
-use super::queue::{Gate, SPARE_UNIT, UNIT, WAITERS, signal, update};
+use super::queue::{Claim, Gate, SPARE_UNIT, UNIT, WAITERS, signal, update};
 use crate::relax::Wait;
 use crate::sync::AtomicUsize;
 use crate::sync::Ordering::{AcqRel, Acquire, Relaxed, Release};
@@ -26,17 +26,6 @@ pub(super) struct Signals {
     turns: AtomicUsize,
 }
 
-#[derive(Clone, Copy)]
-#[repr(C)]
-pub(super) struct Ticket {
-    sent: usize,
-    broadcasts: usize,
-    turn: usize,
-    /// It has been in the queue, and goes back to the place of its turn.
-    pub(super) returns: bool,
-    pub(super) key: Option<usize>,
-}
-
 /// What a watcher found.
 #[derive(Clone, Copy)]
 pub(super) struct Watch(usize);
@@ -48,19 +37,19 @@ impl Signals {
 
     /// A claim on the wake-ups from now on, in a queue where nobody returns.
     #[inline]
-    pub(super) fn ticket(&self, key: Option<usize>) -> Ticket {
+    pub(super) fn ticket(&self, key: Option<usize>) -> Claim {
         // Acquire: pairs with a waker's knock, so that we see what a wake-up that we miss was for.
         let sent = self.head.word.load(Acquire) & !WAITERS;
-        Ticket { sent, broadcasts: self.broadcasts(), turn: 0, returns: false, key }
+        Claim { wants: sent, spare: self.broadcasts(), key, ..Claim::default() }
     }
 
     /// A ticket with a turn. One that returns has an older claim than all that it passes, so it takes
     /// any wake-up that it would otherwise hold up.
     #[inline]
-    pub(super) fn take_turn(&self, key: Option<usize>) -> Ticket {
+    pub(super) fn take_turn(&self, key: Option<usize>) -> Claim {
         let ticket = self.ticket(key);
         // Acquire and Release: pair with the other turns, which is what orders the claims.
-        Ticket { turn: self.turns.fetch_add(TURN, AcqRel), ..ticket }
+        Claim { turn: self.turns.fetch_add(TURN, AcqRel), ..ticket }
     }
 
     #[inline]
@@ -88,7 +77,7 @@ impl Signals {
     #[inline]
     pub(super) fn send_one<W: Wait>(&self) {
         if !self.is_idle() {
-            signal::<_, W>(self, one_more);
+            signal(self, const { &W::SHIELD }, &one_more);
         }
     }
 
@@ -98,7 +87,7 @@ impl Signals {
         if !self.is_idle() {
             // Release: pairs with `broadcasts`.
             self.head.spare.fetch_add(SPARE_UNIT, Release);
-            signal::<_, W>(self, one_more);
+            signal(self, const { &W::SHIELD }, &one_more);
         }
     }
 
@@ -110,9 +99,9 @@ impl Signals {
 
     /// The wake-ups that the first waiter can use. Those sent before it came found nobody.
     #[inline]
-    fn unspent(&self, ticket: Ticket, state: usize) -> usize {
+    fn unspent(&self, ticket: &Claim, state: usize) -> usize {
         let sent = state & !WAITERS;
-        sent.wrapping_sub(self.spent.load(Relaxed)).min(sent.wrapping_sub(ticket.sent))
+        sent.wrapping_sub(self.spent.load(Relaxed)).min(sent.wrapping_sub(ticket.wants))
     }
 }
 
@@ -122,37 +111,25 @@ fn one_more(state: usize) -> usize {
 }
 
 impl Gate for Signals {
-    type Claim = Ticket;
-
     #[inline]
     fn head(&self) -> &Head {
         &self.head
     }
 
     #[inline]
-    fn admits(&self, ticket: Ticket, state: usize) -> bool {
-        self.unspent(ticket, state) != 0 || self.broadcasts() != ticket.broadcasts
+    fn admits(&self, ticket: &Claim, state: usize) -> bool {
+        self.unspent(ticket, state) != 0 || self.broadcasts() != ticket.spare
     }
 
     #[inline]
-    fn picked(&self, ticket: Ticket, state: usize) {
-        let used = if self.broadcasts() == ticket.broadcasts { UNIT } else { 0 };
+    fn picked(&self, ticket: &Claim, state: usize) {
+        let used = if self.broadcasts() == ticket.spare { UNIT } else { 0 };
         let left = self.unspent(ticket, state).saturating_sub(used);
         self.spent.store((state & !WAITERS).wrapping_sub(left), Relaxed);
     }
 
     #[inline]
-    fn pass_on(_: Ticket, state: usize) -> usize {
+    fn pass_on(&self, _: &Claim, state: usize) -> usize {
         one_more(state)
-    }
-
-    #[inline]
-    fn goes_before(ticket: Ticket, other: Ticket) -> bool {
-        ticket.returns && other.turn.wrapping_sub(ticket.turn).cast_signed() > 0
-    }
-
-    #[inline]
-    fn key(ticket: Ticket) -> Option<usize> {
-        ticket.key
     }
 }

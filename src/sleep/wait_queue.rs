@@ -215,7 +215,7 @@ impl<S: Park, W: Wait> WaitQueue<S, W> {
             return 0;
         }
         let seat =
-            core::pin::pin!(Seat::<_, S, W>::new(&self.signals, self.signals.ticket(key), count));
+            core::pin::pin!(Seat::<S, W>::new(&self.signals, self.signals.ticket(key), count));
         let place = seat.as_ref().place();
         place.join();
         place.await_verdict();
@@ -225,7 +225,7 @@ impl<S: Park, W: Wait> WaitQueue<S, W> {
     /// The condition runs only while the caller is out of the queue. So there is nothing left to do
     /// once it has said yes, when it may hold anything.
     #[cold]
-    fn wait(&self, condition: &mut dyn FnMut() -> bool, deadline: &mut impl Deadline) -> bool {
+    fn wait(&self, condition: &mut dyn FnMut() -> bool, deadline: &mut dyn Deadline) -> bool {
         let signals = &self.signals;
         if deadline.is_over() {
             return false;
@@ -239,9 +239,9 @@ impl<S: Park, W: Wait> WaitQueue<S, W> {
                 return true;
             }
             let mut once = OnePark { deadline: &mut *deadline, ends: S::SLEEPS, has_parked: false };
-            let verdict = queued::<_, S, W>(signals, ticket, |place| match () {
+            let verdict = queued::<S, W>(signals, ticket, |place| match () {
                 () if signals.has_missed(watch) => place.leave(),
-                () if ticket.returns => place.sleep(&mut once),
+                () if ticket.jumps => place.sleep(&mut once),
                 () => place.wait(&mut once),
             });
             let is_woken = verdict != Verdict::Dismissed;
@@ -255,21 +255,23 @@ impl<S: Park, W: Wait> WaitQueue<S, W> {
             if is_woken {
                 ticket = signals.take_turn(None);
             } else {
-                ticket.returns = true;
+                ticket.jumps = true;
             }
         }
     }
 }
 
 /// Ends a sleep when its `park` returns, if `ends`.
-struct OnePark<'a, D> {
-    deadline: &'a mut D,
+struct OnePark<'a> {
+    deadline: &'a mut dyn Deadline,
     ends: bool,
     has_parked: bool,
 }
 
-impl<D: Deadline> Deadline for OnePark<'_, D> {
-    const IS_TIMED: bool = D::IS_TIMED;
+impl Deadline for OnePark<'_> {
+    fn is_timed(&self) -> bool {
+        self.deadline.is_timed()
+    }
 
     fn is_over(&mut self) -> bool {
         // With no time left, the clock is about to be read again.

@@ -54,70 +54,74 @@ pub(super) const UNIT: usize = WAITERS + 1;
 /// The lowest of the gate's bits in [`Head::spare`].
 pub(super) const SPARE_UNIT: usize = 1 << u8::BITS;
 
-/// Decides when the first waiter in a queue may go on.
+/// What a waiter waits for.
+#[derive(Clone, Copy, Default)]
+#[repr(C)]
+pub(super) struct Claim {
+    /// Whatever its gate needs to know, in the terms of the queue's word and spare word.
+    pub(super) wants: usize,
+    pub(super) spare: usize,
+    /// Its place in the order of arrival, wrapping, if the gate keeps one.
+    pub(super) turn: usize,
+    /// It joins ahead of all whose turn is not earlier, instead of at the back.
+    pub(super) jumps: bool,
+    /// The key that a waiter carries, or that a counted wake-up asks for.
+    pub(super) key: Option<usize>,
+}
+
+/// Decides when the first waiter in a queue may go on. The queue takes it as a trait object, so that a
+/// kernel links one copy for all the types.
 ///
 /// Each `state` is a value of the queue's word, whose [`WAITERS`] a method leaves alone. None may panic.
 pub(super) trait Gate {
-    /// What a waiter waits for.
-    type Claim: Copy;
-
-    /// Whether all who use the queue have the same shield.
-    const HAS_ONE_KERNEL: bool = true;
-
     fn head(&self) -> &Head;
 
     /// Whether `claim` can be met. Whoever makes that so must knock.
-    fn admits(&self, claim: Self::Claim, state: usize) -> bool;
+    fn admits(&self, claim: &Claim, state: usize) -> bool;
 
     /// Meets `claim`.
-    #[inline]
-    fn take(_claim: Self::Claim, state: usize) -> usize {
+    fn take(&self, _claim: &Claim, state: usize) -> usize {
         state
     }
 
     /// Undoes `take`, for a waiter that turns out to be leaving.
-    #[inline]
-    fn undo(_claim: Self::Claim, state: usize) -> usize {
+    fn undo(&self, _claim: &Claim, state: usize) -> usize {
         state
     }
 
     /// The server has picked the waiter for which it called `take` with this state.
-    #[inline]
-    fn picked(&self, _claim: Self::Claim, _state: usize) {}
+    fn picked(&self, _claim: &Claim, _state: usize) {}
 
     /// Offers the next waiter what one was given and will not use.
-    #[inline]
-    fn pass_on(claim: Self::Claim, state: usize) -> usize {
-        Self::undo(claim, state)
+    fn pass_on(&self, claim: &Claim, state: usize) -> usize {
+        self.undo(claim, state)
     }
 
     /// The state to leave behind, with `first` at the front of the list.
-    #[inline]
-    fn leave_with(_first: Option<Self::Claim>, state: usize) -> usize {
+    fn leave_with(&self, _first: Option<&Claim>, state: usize) -> usize {
         state
     }
 
-    /// Whether a waiter that joins with `claim` goes ahead of one that is there with `other`.
-    #[inline]
-    fn goes_before(_claim: Self::Claim, _other: Self::Claim) -> bool {
-        false
-    }
-
-    /// The key that a waiter carries, or that a counted wake-up asks for.
-    #[inline]
-    fn key(_claim: Self::Claim) -> Option<usize> {
-        None
+    /// Whether all who use the queue have the same shield.
+    fn has_one_kernel(&self) -> bool {
+        true
     }
 
     /// The word, a moment ago.
     #[inline]
-    fn state(&self) -> usize {
+    fn state(&self) -> usize
+    where
+        Self: Sized,
+    {
         self.head().word.load(Relaxed)
     }
 
     /// Whether every node whose arrival the caller is ordered after has been taken off.
     #[inline]
-    fn is_idle(&self) -> bool {
+    fn is_idle(&self) -> bool
+    where
+        Self: Sized,
+    {
         self.state() & WAITERS == IDLE
     }
 }

@@ -1,5 +1,6 @@
 //! One waiter, and how it is told that its wait is over.
 
+use super::Claim;
 use crate::relax::Park;
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
 use crate::sync::{AtomicPtr, AtomicU8, AtomicUsize};
@@ -48,11 +49,11 @@ pub(super) const PICKED: u8 = 3;
 
 /// Gives a status to a node that is `WAKING`, ends the mask, and wakes the owner. It comes from the
 /// owner's own image.
-type Wake<C> = unsafe fn(NonNull<Node<C>>, u8, Option<Pair>);
+type Wake = unsafe fn(NonNull<Node>, u8, Option<Pair>);
 
 /// One waiter. Others can reach it from its first request until its status is a [`Verdict`].
 #[repr(C)]
-pub(super) struct Node<C> {
+pub(super) struct Node {
     /// Between the owner and whoever has picked the node.
     pub(super) status: AtomicU8,
     /// Between the owner and the server. It orders nothing.
@@ -64,15 +65,15 @@ pub(super) struct Node<C> {
     pub(super) behind: AtomicPtr<Self>,
     /// If not 0, the node is no waiter but asks for this many to be chosen. The server counts it down.
     pub(super) quota: AtomicUsize,
-    wake: Wake<C>,
-    pub(super) claim: C,
+    wake: Wake,
+    pub(super) claim: Claim,
 }
 
 /// A node that has been taken off its queue. Its owner waits until the verdict is delivered.
 #[must_use]
-pub(super) struct Picked<C>(pub(super) NonNull<Node<C>>, pub(super) Verdict);
+pub(super) struct Picked(pub(super) NonNull<Node>, pub(super) Verdict);
 
-impl<C> Picked<C> {
+impl Picked {
     /// Lets the owner go on. If there is a `mask`, it ends after the verdict and before the wake-up.
     ///
     /// # Safety
@@ -136,8 +137,8 @@ impl<P: Park> Handle for Task<P> {
 
 /// A node, and its owner's handle.
 #[repr(C)]
-pub(in crate::sleep) struct Sleeper<C, H> {
-    pub(super) node: Node<C>,
+pub(in crate::sleep) struct Sleeper<H> {
+    pub(super) node: Node,
     /// The owner's, unless the status is `PARKED` or `WAKING`.
     handle: UnsafeCell<Option<H>>,
     /// Others can reach the node, or its verdict has not been taken.
@@ -146,9 +147,8 @@ pub(in crate::sleep) struct Sleeper<C, H> {
     pub(super) is_asking: bool,
 }
 
-impl<C, H: Handle> Sleeper<C, H> {
-    #[inline]
-    pub(in crate::sleep) fn new(claim: C, quota: usize) -> Self {
+impl<H: Handle> Sleeper<H> {
+    pub(in crate::sleep) fn new(claim: Claim, quota: usize) -> Self {
         let null = || AtomicPtr::new(ptr::null_mut());
         let node = Node {
             status: AtomicU8::new(AWAKE),
@@ -170,7 +170,7 @@ impl<C, H: Handle> Sleeper<C, H> {
 
     /// A pointer to the node that is good for the whole of `self`.
     #[inline]
-    pub(super) fn link(&self) -> NonNull<Node<C>> {
+    pub(super) fn link(&self) -> NonNull<Node> {
         NonNull::from(self).cast()
     }
 
@@ -208,7 +208,7 @@ impl<C, H: Handle> Sleeper<C, H> {
     /// # Safety
     ///
     /// `node` points to a whole `Self` that the caller has made `WAKING`, and has entered `mask` for.
-    unsafe fn wake(node: NonNull<Node<C>>, verdict: u8, mask: Option<Pair>) {
+    unsafe fn wake(node: NonNull<Node>, verdict: u8, mask: Option<Pair>) {
         let sleeper = node.cast::<Self>().as_ptr();
         // SAFETY: it stays until it has a verdict. Its handle is `Sync`, and is not written meanwhile.
         let handle = unsafe { (*(*sleeper).handle.get()).clone() };

@@ -3,12 +3,12 @@
 use super::node::{ARRIVING, AWAKE, Handle, LEAVING, LISTED, MORE, Sleeper, Task, Verdict};
 use super::server::Server;
 use super::waking::{Manner, run, signal};
-use super::{Gate, QUEUED, SPARE_UNIT, WAITERS, update};
+use super::{Claim, Gate, QUEUED, SPARE_UNIT, WAITERS, update};
 use crate::config::{CPUS, MICROCONTROLLER};
 use crate::relax::{Deadline, Park, Rest, Scheduler, Wait};
 use crate::sync::Ordering::{Acquire, Relaxed};
 use crate::sync::machine;
-use crate::wait::{Forever, Waiter, abort_on_unwind};
+use crate::wait::{Forever, Shield, Waiter, abort_on_unwind};
 use core::marker::{PhantomData, PhantomPinned};
 use core::pin::{Pin, pin};
 use core::time::Duration;
@@ -25,34 +25,34 @@ const VAIN_SPINS: u8 = 32;
 
 /// Room on a task's stack for one wait. If the task has joined and not taken its verdict when this is
 /// dropped, as after a panic, the node leaves and passes on whatever it was given.
-pub(in crate::sleep) struct Seat<'a, G: Gate, P: Park, W: Wait> {
-    gate: &'a G,
-    sleeper: Sleeper<G::Claim, Task<P>>,
+pub(in crate::sleep) struct Seat<'a, P: Park, W: Wait> {
+    gate: &'a dyn Gate,
+    sleeper: Sleeper<Task<P>>,
     strategy: PhantomData<fn() -> W>,
     /// Others may be using the node when `drop` begins.
     _pinned: PhantomPinned,
 }
 
-impl<'a, G: Gate, P: Park, W: Wait> Seat<'a, G, P, W> {
+impl<'a, P: Park, W: Wait> Seat<'a, P, W> {
     #[inline]
-    pub(in crate::sleep) fn new(gate: &'a G, claim: G::Claim, quota: usize) -> Self {
+    pub(in crate::sleep) fn new(gate: &'a dyn Gate, claim: Claim, quota: usize) -> Self {
         let sleeper = Sleeper::new(claim, quota);
         Self { gate, sleeper, strategy: PhantomData, _pinned: PhantomPinned }
     }
 
     #[inline]
-    pub(in crate::sleep) fn place(self: Pin<&Self>) -> Place<'_, G, Task<P>, W> {
+    pub(in crate::sleep) fn place(self: Pin<&Self>) -> Place<'_, Task<P>, W> {
         let Self { gate, sleeper, .. } = self.get_ref();
         // SAFETY: it is pinned, and our `drop` abandons it.
-        unsafe { Place::new(gate, sleeper) }
+        unsafe { Place::new(*gate, sleeper) }
     }
 }
 
-impl<G: Gate, P: Park, W: Wait> Drop for Seat<'_, G, P, W> {
-    #[inline]
+impl<P: Park, W: Wait> Drop for Seat<'_, P, W> {
+    #[inline(never)]
     fn drop(&mut self) {
         // SAFETY: the sleeper has not moved since it joined, if it has.
-        unsafe { Place::<G, _, W>::new(self.gate, &self.sleeper) }.abandon();
+        unsafe { Place::<_, W>::new(self.gate, &self.sleeper) }.abandon();
         // Unwinding from here would lose what the wait was given.
         abort_on_unwind(|| self.sleeper.clear());
     }
@@ -60,10 +60,10 @@ impl<G: Gate, P: Park, W: Wait> Drop for Seat<'_, G, P, W> {
 
 /// Joins the queue, and runs `body`, which ends the wait.
 #[inline]
-pub(in crate::sleep) fn queued<G: Gate, P: Park, W: Wait>(
-    gate: &G,
-    claim: G::Claim,
-    body: impl FnOnce(Place<'_, G, Task<P>, W>) -> Verdict,
+pub(in crate::sleep) fn queued<P: Park, W: Wait>(
+    gate: &dyn Gate,
+    claim: Claim,
+    body: impl FnOnce(Place<'_, Task<P>, W>) -> Verdict,
 ) -> Verdict {
     let seat = pin!(Seat::new(gate, claim, 0));
     let place = seat.as_ref().place();
@@ -72,31 +72,29 @@ pub(in crate::sleep) fn queued<G: Gate, P: Park, W: Wait>(
 }
 
 /// A waiter's place in a queue.
-pub(in crate::sleep) struct Place<'a, G: Gate, H, W> {
-    gate: &'a G,
-    sleeper: &'a Sleeper<G::Claim, H>,
+pub(in crate::sleep) struct Place<'a, H, W> {
+    gate: &'a dyn Gate,
+    sleeper: &'a Sleeper<H>,
     strategy: PhantomData<fn() -> W>,
 }
 
-impl<G: Gate, H, W> Clone for Place<'_, G, H, W> {
+impl<H, W> Clone for Place<'_, H, W> {
     fn clone(&self) -> Self {
         *self
     }
 }
 
-impl<G: Gate, H, W> Copy for Place<'_, G, H, W> {}
+impl<H, W> Copy for Place<'_, H, W> {}
 
-impl<'a, G: Gate, H: Handle, W: Wait> Place<'a, G, H, W> {
-    /// Whether a server cannot be switched out, so that it is safe to spin for one.
-    const IS_SHIELDED: bool =
-        G::HAS_ONE_KERNEL && (W::SHIELD.mask.is_some() || W::SHIELD.preemption.is_some());
+impl<'a, H: Handle, W: Wait> Place<'a, H, W> {
+    const SHIELD: &'static Shield = &W::SHIELD;
 
     /// # Safety
     ///
     /// The sleeper is used with no other gate. Once it has joined, it is not moved,
     /// written or freed until its verdict has been taken, as by [`abandon`](Self::abandon).
     #[inline]
-    pub(in crate::sleep) unsafe fn new(gate: &'a G, sleeper: &'a Sleeper<G::Claim, H>) -> Self {
+    pub(in crate::sleep) unsafe fn new(gate: &'a dyn Gate, sleeper: &'a Sleeper<H>) -> Self {
         Self { gate, sleeper, strategy: PhantomData }
     }
 
@@ -114,14 +112,14 @@ impl<'a, G: Gate, H: Handle, W: Wait> Place<'a, G, H, W> {
     fn arrive(self, manner: Manner) -> bool {
         assert!(!self.sleeper.is_open.replace(true) && self.verdict().is_none());
         // SAFETY: the node is new, and by the contract of `new` it stays until it has a verdict.
-        run::<G, W>(self.gate, manner, &mut || unsafe {
+        run(self.gate, Self::SHIELD, manner, &mut || unsafe {
             Server::request(self.gate, self.sleeper.link())
         })
     }
 
     /// Wakes whoever is due.
     pub(in crate::sleep) fn serve(self) {
-        signal::<G, W>(self.gate, |state| state);
+        signal(self.gate, Self::SHIELD, &|state| state);
     }
 
     /// The verdict, if it has come. This does not take it.
@@ -136,9 +134,10 @@ impl<'a, G: Gate, H: Handle, W: Wait> Place<'a, G, H, W> {
     }
 
     /// Spins for a moment, and then [sleeps](Self::sleep).
-    pub(in crate::sleep) fn wait<D: Deadline>(self, deadline: &mut D) -> Verdict {
+    #[inline(never)]
+    pub(in crate::sleep) fn wait(self, deadline: &mut dyn Deadline) -> Verdict {
         // A long spin could overrun a deadline.
-        if !self.spin(SPINS) && !D::IS_TIMED && LONG_SPINS != 0 {
+        if !self.spin(SPINS) && !deadline.is_timed() && LONG_SPINS != 0 {
             let spare = &self.gate.head().spare;
             let count = |change: fn(u8) -> u8| {
                 let step =
@@ -154,7 +153,7 @@ impl<'a, G: Gate, H: Handle, W: Wait> Place<'a, G, H, W> {
     }
 
     /// Sleeps until the waiter is woken, or leaves at the deadline, and takes the verdict.
-    pub(in crate::sleep) fn sleep(self, deadline: &mut impl Deadline) -> Verdict {
+    pub(in crate::sleep) fn sleep(self, deadline: &mut dyn Deadline) -> Verdict {
         match self.park_until(deadline) {
             Some(verdict) => self.take(verdict),
             None => self.leave(),
@@ -162,7 +161,8 @@ impl<'a, G: Gate, H: Handle, W: Wait> Place<'a, G, H, W> {
     }
 
     /// Sleeps until there is a verdict, or the deadline. The node stays in the queue.
-    pub(in crate::sleep) fn park_until<D: Deadline>(self, deadline: &mut D) -> Option<Verdict> {
+    #[inline(never)]
+    pub(in crate::sleep) fn park_until(self, deadline: &mut dyn Deadline) -> Option<Verdict> {
         let mut is_armed = !H::CAN_CHANGE && self.sleeper.status() != AWAKE;
         loop {
             if let Some(verdict) = self.verdict() {
@@ -180,8 +180,9 @@ impl<'a, G: Gate, H: Handle, W: Wait> Place<'a, G, H, W> {
             } else {
                 let timeout = deadline.next_sleep();
                 if timeout != Some(Duration::ZERO) {
+                    let can_give_up = deadline.can_give_up();
                     let mut gives_up = || deadline.gives_up();
-                    let gives_up = D::CAN_GIVE_UP.then_some(&mut gives_up as _);
+                    let gives_up = can_give_up.then_some(&mut gives_up as _);
                     H::Scheduler::rest::<W>(Rest {
                         status: &self.sleeper.node.status,
                         timeout,
@@ -200,7 +201,7 @@ impl<'a, G: Gate, H: Handle, W: Wait> Place<'a, G, H, W> {
 
     /// Waits for a verdict that needs only the server, and takes it.
     pub(in crate::sleep) fn await_verdict(self) -> Verdict {
-        if !Self::IS_SHIELDED && !self.spin(SPINS) {
+        if !self.is_shielded() && !self.spin(SPINS) {
             // The server may have been preempted, by us among others.
             self.park_until(&mut Forever);
         }
@@ -218,10 +219,10 @@ impl<'a, G: Gate, H: Handle, W: Wait> Place<'a, G, H, W> {
     fn leave_without_parking(self) -> Verdict {
         self.ask_to_leave();
         let verdict = self.take(abort_on_unwind(|| self.poll_verdict()));
-        let claim = self.sleeper.node.claim;
+        let claim = &self.sleeper.node.claim;
         // One that came by key is for the caller to pass on.
-        if verdict == Verdict::Admitted || verdict == Verdict::Chosen && G::key(claim).is_none() {
-            signal::<G, W>(self.gate, |state| G::pass_on(claim, state));
+        if verdict == Verdict::Admitted || verdict == Verdict::Chosen && claim.key.is_none() {
+            signal(self.gate, Self::SHIELD, &|state| self.gate.pass_on(claim, state));
         }
         verdict
     }
@@ -232,7 +233,7 @@ impl<'a, G: Gate, H: Handle, W: Wait> Place<'a, G, H, W> {
         if self.verdict().is_some() || self.sleeper.is_asking || !self.sleeper.disarm() {
             return;
         }
-        run::<G, W>(self.gate, Manner::Borrowing, &mut || {
+        run(self.gate, Self::SHIELD, Manner::Borrowing, &mut || {
             // Acquire: pairs with `Server::carry_out`, which has then done with our last request.
             let mark =
                 |stage| node.stage.compare_exchange(stage, LEAVING, Acquire, Relaxed).is_ok();
@@ -252,7 +253,7 @@ impl<'a, G: Gate, H: Handle, W: Wait> Place<'a, G, H, W> {
                 return verdict;
             }
             let has_fate = Verdict::of(self.sleeper.node.stage.load(Relaxed)).is_some();
-            if has_fate && self.gate.state() & WAITERS == QUEUED {
+            if has_fate && self.gate.head().word.load(Relaxed) & WAITERS == QUEUED {
                 self.serve();
             } else {
                 self.give_way();
@@ -260,8 +261,13 @@ impl<'a, G: Gate, H: Handle, W: Wait> Place<'a, G, H, W> {
         }
     }
 
+    /// Whether a server cannot be switched out, so that it is safe to spin for one.
+    fn is_shielded(self) -> bool {
+        (W::SHIELD.mask.is_some() || W::SHIELD.preemption.is_some()) && self.gate.has_one_kernel()
+    }
+
     fn give_way(self) {
-        if !Self::IS_SHIELDED {
+        if !self.is_shielded() {
             H::Scheduler::yield_now();
         }
         let Ok(()) = Waiter::<W>::new().poll(1);

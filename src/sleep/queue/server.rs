@@ -2,31 +2,31 @@
 
 use super::list::{Link, List};
 use super::node::{ARRIVING, LISTED, Node, PICKED, Picked, Verdict};
-use super::{BUSY, Gate, IDLE, NOTED, QUEUED, WAITERS, update};
+use super::{BUSY, Claim, Gate, IDLE, NOTED, QUEUED, WAITERS, update};
 use crate::sync::Ordering::{self, AcqRel, Acquire, Relaxed, Release};
 use crate::sync::machine;
 use core::ptr::{self, NonNull};
 
 /// The role of server. It lasts until [`serve`](Self::serve) returns.
 #[must_use]
-pub(super) struct Server<'a, G: Gate> {
-    gate: &'a G,
-    list: List<'a, G::Claim>,
+pub(super) struct Server<'a> {
+    gate: &'a dyn Gate,
+    list: List<'a>,
     /// The queue's word, as we last saw it. Nothing is decided by it without a `change`.
     state: usize,
     /// Requests that the last server left with us: some that are newest first, and then some later ones
     /// that are oldest first.
-    inherited: [*mut Node<G::Claim>; 2],
+    inherited: [*mut Node; 2],
 }
 
 /// What a server has found.
-pub(super) struct Served<C> {
-    pub(super) picked: Option<Picked<C>>,
+pub(super) struct Served {
+    pub(super) picked: Option<Picked>,
     /// Another node is due, so somebody must knock again.
     pub(super) more: bool,
 }
 
-impl<C> Served<C> {
+impl Served {
     pub(super) const NOTHING: Self = Self { picked: None, more: false };
 }
 
@@ -38,26 +38,28 @@ fn knocked(state: usize) -> usize {
 
 /// A first guess for a compare-and-swap. Any will do, so a model need not explore which a load gives.
 #[inline]
-fn guess(gate: &impl Gate) -> usize {
-    if machine::SHORT_WAITS { IDLE } else { gate.state() }
+fn guess(gate: &dyn Gate) -> usize {
+    if machine::SHORT_WAITS { IDLE } else { gate.head().word.load(Relaxed) }
 }
 
-impl<'a, G: Gate> Server<'a, G> {
+impl<'a> Server<'a> {
     /// In a node's `request`, between the two steps of a push.
-    const UNLINKED: *mut Node<G::Claim> = ptr::without_provenance_mut(1);
+    const UNLINKED: *mut Node = ptr::without_provenance_mut(1);
 
     /// # Safety
     ///
     /// The caller has just got the role.
-    unsafe fn new(gate: &'a G, state: usize, inherited: [*mut Node<G::Claim>; 2]) -> Self {
+    unsafe fn new(gate: &'a dyn Gate, state: usize, inherited: [*mut Node; 2]) -> Self {
         // SAFETY: we are the server, follow only this queue's links, and deliver nothing.
         Self { gate, list: unsafe { List::new(&gate.head().first) }, state, inherited }
     }
 
     /// Changes the gate's state, and in the same step knocks if anybody is waiting. It gives the
     /// state that it found. Unless the caller is now the server, that was its last access.
-    #[inline]
-    pub(super) fn knock(gate: &'a G, change: impl Fn(usize) -> usize) -> (usize, Option<Self>) {
+    pub(super) fn knock(
+        gate: &'a dyn Gate,
+        change: &dyn Fn(usize) -> usize,
+    ) -> (usize, Option<Self>) {
         let step =
             |state| if state & WAITERS == IDLE { change(state) } else { knocked(change(state)) };
         // Acquire: pairs with the last server's going. Release: pairs with the next server, and with
@@ -75,7 +77,7 @@ impl<'a, G: Gate> Server<'a, G> {
     ///
     /// The node is `ARRIVING` and new, or the caller has changed it from `LISTED` to `LEAVING` in this
     /// queue. It stays where it is until it has a verdict, and `link` is good for its whole `Sleeper`.
-    pub(super) unsafe fn request(gate: &'a G, link: Link<G::Claim>) -> Option<Self> {
+    pub(super) unsafe fn request(gate: &'a dyn Gate, link: Link) -> Option<Self> {
         let head = gate.head();
         // SAFETY: it is the caller's node.
         let request = &unsafe { link.as_ref() }.request;
@@ -101,7 +103,7 @@ impl<'a, G: Gate> Server<'a, G> {
     }
 
     /// Takes in the requests, picks at most one node if `may_pick`, and gives the role up.
-    pub(super) fn serve(mut self, may_pick: bool) -> Served<G::Claim> {
+    pub(super) fn serve(mut self, may_pick: bool) -> Served {
         let mut served = Served::NOTHING;
         if !self.take_requests() {
             return served;
@@ -122,8 +124,9 @@ impl<'a, G: Gate> Server<'a, G> {
                 served.picked = self.pick(first);
                 continue;
             }
-            let claim = first.map(|first| self.list.node(first).claim);
-            let rest = G::leave_with(claim, state) & !WAITERS | first.map_or(IDLE, |_| QUEUED);
+            let claim = first.map(|first| &self.list.node(first).claim);
+            let rest =
+                self.gate.leave_with(claim, state) & !WAITERS | first.map_or(IDLE, |_| QUEUED);
             // Release: pairs with `knock` and `request`.
             if self.change(rest, Release) {
                 return served;
@@ -140,16 +143,16 @@ impl<'a, G: Gate> Server<'a, G> {
     }
 
     /// The verdict of a node that needs no gate. All such nodes are at the front.
-    fn fate(&self, link: Link<G::Claim>) -> Option<Verdict> {
+    fn fate(&self, link: Link) -> Option<Verdict> {
         Verdict::of(self.list.node(link).stage.load(Relaxed))
     }
 
-    fn is_due(&self, link: Link<G::Claim>, state: usize) -> bool {
-        self.fate(link).is_some() || self.gate.admits(self.list.node(link).claim, state)
+    fn is_due(&self, link: Link, state: usize) -> bool {
+        self.fate(link).is_some() || self.gate.admits(&self.list.node(link).claim, state)
     }
 
     /// Takes off the front node, which is due, unless the gate has changed or the node is leaving.
-    fn pick(&mut self, link: Link<G::Claim>) -> Option<Picked<G::Claim>> {
+    fn pick(&mut self, link: Link) -> Option<Picked> {
         if let Some(verdict) = self.fate(link) {
             self.list.node(link).stage.store(PICKED, Relaxed);
             self.list.remove(link);
@@ -157,16 +160,16 @@ impl<'a, G: Gate> Server<'a, G> {
         }
         let (claim, state) = (self.list.node(link).claim, self.state);
         // Even if it takes nothing: the claim may be newer than the state.
-        if !self.change(G::take(claim, state), Acquire) {
+        if !self.change(self.gate.take(&claim, state), Acquire) {
             return None;
         }
         self.list.remove(link);
         if self.list.node(link).stage.compare_exchange(LISTED, PICKED, Relaxed, Relaxed).is_ok() {
-            self.gate.picked(claim, state);
+            self.gate.picked(&claim, state);
             return Some(Picked(link, Verdict::Admitted));
         }
         // Its request will bring it back. The earlier releases carry on through this.
-        while !self.change(G::undo(claim, self.state), Acquire) {}
+        while !self.change(self.gate.undo(&claim, self.state), Acquire) {}
         None
     }
 
@@ -200,13 +203,13 @@ impl<'a, G: Gate> Server<'a, G> {
         }
     }
 
-    fn carry_out(&self, link: Link<G::Claim>) {
+    fn carry_out(&self, link: Link) {
         let (list, node) = (&self.list, self.list.node(link));
         if node.quota.load(Relaxed) != 0 {
             self.choose(node);
         // Release: pairs with `Place::ask_to_leave`, which uses the request's link again.
         } else if node.stage.compare_exchange(ARRIVING, LISTED, Release, Relaxed).is_ok() {
-            return list.insert(link, self.place_for(node.claim));
+            return list.insert(link, self.place_for(&node.claim));
         }
         list.remove(link);
         node.stage.store(Verdict::Dismissed as u8, Relaxed);
@@ -214,17 +217,18 @@ impl<'a, G: Gate> Server<'a, G> {
     }
 
     /// The first node that has no verdict yet.
-    fn first_waiting(&self) -> Option<Link<G::Claim>> {
+    fn first_waiting(&self) -> Option<Link> {
         core::iter::successors(self.list.first(), |&link| self.list.after(link))
             .find(|&link| self.fate(link).is_none())
     }
 
     /// The node that a new one goes ahead of, if any.
-    fn place_for(&self, claim: G::Claim) -> Option<Link<G::Claim>> {
+    fn place_for(&self, claim: &Claim) -> Option<Link> {
         let passes = |&link: &_| {
-            self.fate(link).is_none() && G::goes_before(claim, self.list.node(link).claim)
+            self.fate(link).is_none()
+                && self.list.node(link).claim.turn.wrapping_sub(claim.turn).cast_signed() >= 0
         };
-        let last = self.list.before(None).filter(passes)?;
+        let last = self.list.before(None).filter(|last| claim.jumps && passes(last))?;
         self.first_waiting().filter(passes).or_else(|| {
             core::iter::successors(Some(last), |&link| self.list.before(Some(link)).filter(passes))
                 .last()
@@ -232,14 +236,14 @@ impl<'a, G: Gate> Server<'a, G> {
     }
 
     /// Moves the waiters that `asker` wants to the front, in order, with their verdicts.
-    fn choose(&self, asker: &Node<G::Claim>) {
+    fn choose(&self, asker: &Node) {
         let (list, mut left) = (&self.list, asker.quota.load(Relaxed));
         let mut front = self.first_waiting();
         let mut next = front;
         while let Some(link) = next.filter(|_| left != 0) {
             let node = list.node(link);
             next = list.after(link);
-            if G::key(asker.claim).is_none_or(|key| G::key(node.claim) == Some(key))
+            if asker.claim.key.is_none_or(|key| node.claim.key == Some(key))
                 && node
                     .stage
                     .compare_exchange(LISTED, Verdict::Chosen as u8, Relaxed, Relaxed)

@@ -4,7 +4,7 @@ use super::server::{Served, Server};
 use super::{Gate, IDLE, WAITERS, update};
 use crate::relax::Wait;
 use crate::sync::Ordering::Release;
-use crate::wait::{Pair, abort_on_unwind};
+use crate::wait::{Pair, Shield, abort_on_unwind};
 
 /// What a caller may do once it is the server.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -21,16 +21,16 @@ pub(super) enum Manner {
 /// Runs `knock`, and all that follows from it. It never waits and does not unwind.
 ///
 /// It says whether a node is still due, which happens only to a mute caller.
-pub(super) fn run<'a, G: Gate, W: Wait>(
-    gate: &'a G,
+pub(super) fn run<'a>(
+    gate: &'a dyn Gate,
+    &Shield { preemption, mask }: &Shield,
     manner: Manner,
-    knock: &mut dyn FnMut() -> Option<Server<'a, G>>,
+    knock: &mut dyn FnMut() -> Option<Server<'a>>,
 ) -> bool {
-    let (preemption, mask) = (W::SHIELD.preemption, W::SHIELD.mask);
-    let serve = |server: Option<Server<'a, G>>| {
+    let serve = |server: Option<Server<'a>>| {
         server.map_or(Served::NOTHING, |server| server.serve(manner != Manner::Mute))
     };
-    let again = || serve(Server::knock(gate, |state| state).1);
+    let again = || serve(Server::knock(gate, &|state| state).1);
     // A waker that can be switched out in `unpark` asks the woken task to carry on.
     let needs_help = preemption.is_none();
     // Unwinding would leave a sleeper asleep for ever.
@@ -68,8 +68,8 @@ pub(super) fn run<'a, G: Gate, W: Wait>(
 
 /// Changes the gate's state, and wakes whoever it then admits. The object must outlast the call.
 #[cold]
-pub(in crate::sleep) fn signal<G: Gate, W: Wait>(gate: &G, change: impl Fn(usize) -> usize) {
-    run::<G, W>(gate, Manner::Borrowing, &mut || Server::knock(gate, &change).1);
+pub(in crate::sleep) fn signal(gate: &dyn Gate, shield: &Shield, change: &dyn Fn(usize) -> usize) {
+    run(gate, shield, Manner::Borrowing, &mut || Server::knock(gate, change).1);
 }
 
 /// Changes the gate's state, which is likely to be `guess`, and gives the state that it found. If
@@ -83,20 +83,19 @@ pub(in crate::sleep) fn release<G: Gate, W: Wait>(
     change: impl Fn(usize) -> usize,
     helps: impl Fn(usize) -> bool,
 ) -> usize {
-    #[cold]
-    #[inline(never)]
-    fn and_wake<G: Gate, W: Wait>(gate: &G, change: impl Fn(usize) -> usize) -> usize {
-        let mut found = 0;
-        run::<G, W>(gate, Manner::Releasing, &mut || {
-            let server;
-            (found, server) = Server::knock(gate, &change);
-            server
-        });
-        found
-    }
-
     let quietly = |state| (state & WAITERS == IDLE || !helps(state)).then(|| change(state));
     // Release: pairs with each acquisition, by a newcomer or by the server.
     update(&gate.head().word, guess, Release, quietly)
-        .unwrap_or_else(|_| and_wake::<G, W>(gate, change))
+        .unwrap_or_else(|_| release_and_wake(gate, const { &W::SHIELD }, &change))
+}
+
+#[cold]
+fn release_and_wake(gate: &dyn Gate, shield: &Shield, change: &dyn Fn(usize) -> usize) -> usize {
+    let mut found = 0;
+    run(gate, shield, Manner::Releasing, &mut || {
+        let server;
+        (found, server) = Server::knock(gate, change);
+        server
+    });
+    found
 }
