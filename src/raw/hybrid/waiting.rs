@@ -18,6 +18,8 @@ use crate::wait::{Limit, Waiter, patience};
 
 /// How often a caller looks at the lock before it joins an empty queue.
 const LOOKS: u32 = patience(64);
+/// It joins sooner if it loses this many races for a free lock, since a crowd is then watching.
+const RACES: u32 = patience(8);
 /// How often it then yields and tries again, if its strategy can yield.
 const YIELDS: u32 = patience(8);
 /// The first waiter claims the lock once this many of its looks have found it overtaken again.
@@ -78,14 +80,18 @@ impl<W: Wait> Hybrid<W> {
     ) -> Result<bool, L::Error> {
         // Most waits are short, and the queue would only lengthen the handover.
         if self.queue.is_empty() {
+            let mut lost = 0;
             // A look is one load, since each could take the cache line from the holder again.
             for _ in 0..LOOKS {
                 if self.locked.is_set() {
                     waiter.watch(self.locked.word(), true)?;
                 } else if self.take_as_newcomer() {
                     return Ok(true);
-                } else if !self.queue.is_empty() {
-                    break;
+                } else {
+                    lost += 1;
+                    if lost == RACES || !self.queue.is_empty() {
+                        break;
+                    }
                 }
             }
         }

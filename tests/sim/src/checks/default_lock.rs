@@ -17,8 +17,8 @@ fn cells(counts: &[usize]) -> Vec<grid::Cell> {
     counts.iter().flat_map(|&cpus| grid::cells(Config::new(cpus))).collect()
 }
 
-/// Where a pause outlasts two transfers, the first of a crowd notices a release sooner than any one
-/// waiter can, so a lock with an order falls behind `Ttas`.
+/// Where a pause outlasts two transfers, the first of a crowd notices a release much sooner than any
+/// one waiter can. A lock with an order misses the target there, so it is only kept from getting worse.
 fn keeps_up_with_ttas(name: &str, counts: &[usize]) -> Verdict {
     let (kind, mut seen) = (locks::find(name)?, Vec::new());
     let (slow, others): (Vec<_>, _) = cells(counts)
@@ -273,7 +273,7 @@ pub fn run(checks: &mut Checks) {
     let all = [few, many].concat();
     checks.check(&format!("{claim}: equal cores"), || spinning(&all, 1, false));
     checks.check(&format!("{claim}: one core 10 times slower"), || spinning(&all, 10, false));
-    let sleepers = checks.effort(&[2, 4][..], &grid::FEW);
+    let sleepers = checks.effort(&[2, 4][..], &all);
     for micros in [20, 500] {
         checks.check(&format!("{claim}: wake-ups of {micros} µs"), || {
             sleepers_in_order(sleepers, 1000 * micros)
