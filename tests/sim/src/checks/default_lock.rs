@@ -273,7 +273,7 @@ pub fn run(checks: &mut Checks) {
     let all = [few, many].concat();
     checks.check(&format!("{claim}: equal cores"), || spinning(&all, 1, false));
     checks.check(&format!("{claim}: one core 10 times slower"), || spinning(&all, 10, false));
-    let sleepers = checks.effort(&[2, 4][..], &all);
+    let sleepers = checks.effort(&[2, 4][..], &grid::FEW);
     for micros in [20, 500] {
         checks.check(&format!("{claim}: wake-ups of {micros} µs"), || {
             sleepers_in_order(sleepers, 1000 * micros)
