@@ -7,7 +7,7 @@ use crate::trial::{Outcome, Trial};
 use corosensei::stack::DefaultStack;
 use corosensei::{Coroutine, Yielder};
 use localspin::relax::{Park, Scheduler};
-use localspin::sleep::Semaphore;
+use localspin::sleep::{Semaphore, Timeout};
 use localspin::timed::Clock;
 use std::cell::Cell;
 use std::sync::atomic::Ordering::Relaxed;
@@ -78,7 +78,7 @@ fn rounds<const N: usize, const QUEUES: bool>(trial: &Trial) -> Outcome {
             loop {
                 Tasks::park();
                 if !IS_BARE.get() {
-                    let permit = EVENT.try_acquire_until(NOW.get() + 1);
+                    let permit = EVENT.acquire_within(Timeout::At(NOW.get() + 1));
                     let mut ends = ENDS.get();
                     ends[usize::from(permit.map(|permit| permit.forget()).is_some())] += 1;
                     ENDS.set(ends);

@@ -102,13 +102,17 @@ impl<S: Park, W: Wait> Condvar<S, W> {
         WaitTimeoutResult(!self.sleep(guard, &mut Timer::<S>::new(timeout)))
     }
 
-    /// [`wait_for`](Self::wait_for), with a deadline.
+    /// [`wait_for`](Self::wait_for), which also takes a deadline.
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    pub fn wait_until(&self, guard: &mut impl Guard, deadline: S::Instant) -> WaitTimeoutResult
+    pub fn wait_within(
+        &self,
+        guard: &mut impl Guard,
+        timeout: impl Into<Timeout<S::Instant>>,
+    ) -> WaitTimeoutResult
     where
         S: Clock,
     {
-        WaitTimeoutResult(!self.sleep(guard, &mut Timer::<S>::at(deadline)))
+        WaitTimeoutResult(!self.sleep(guard, &mut Timer::<S>::new(timeout)))
     }
 
     /// [`wait`](Self::wait), unless [`give_up`](super#interrupting-a-wait) says yes first. That runs
@@ -160,19 +164,19 @@ impl<S: Park, W: Wait> Condvar<S, W> {
         WaitTimeoutResult(self.sleep_while(guard, condition, Timer::<S>::new(timeout)))
     }
 
-    /// [`wait_while_for`](Self::wait_while_for), with a deadline.
+    /// [`wait_while_for`](Self::wait_while_for), which also takes a deadline.
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    pub fn wait_while_until<G: Guard>(
+    pub fn wait_while_within<G: Guard>(
         &self,
         guard: &mut G,
         condition: impl FnMut(&mut G::Target) -> bool,
-        deadline: S::Instant,
+        timeout: impl Into<Timeout<S::Instant>>,
     ) -> WaitTimeoutResult
     where
         S: Clock,
     {
-        WaitTimeoutResult(self.sleep_while(guard, condition, Timer::<S>::at(deadline)))
+        WaitTimeoutResult(self.sleep_while(guard, condition, Timer::<S>::new(timeout)))
     }
 
     /// Wakes the task that has waited longest, if there is one.
@@ -202,13 +206,11 @@ impl<S: Park, W: Wait> Condvar<S, W> {
         deadline: &mut dyn Deadline,
     ) -> impl FnOnce() -> bool {
         let (caller, place) = (Location::caller(), seat.place());
-        let others_are_due = place.join_mutely();
+        let wake_others = place.join_mutely();
         move || {
             // After a panic too, it leaves before the mutex is taken again.
             let _leave = OnDrop(|| _ = place.abandon());
-            if others_are_due {
-                place.serve();
-            }
+            drop(wake_others);
             before_sleep::<S, W>(caller);
             place.wait(deadline) != Verdict::Dismissed
         }

@@ -25,6 +25,11 @@ pub(super) trait Share: Copy {
     /// What taking it adds to the word, wrapping.
     fn step(self) -> usize;
 
+    /// Whether one more can be given back to a queue whose word holds `state`.
+    fn fits(_head: &Head, _state: usize) -> bool {
+        true
+    }
+
     /// Whether it is served before all that are waiting.
     fn goes_first(self) -> bool {
         false
@@ -55,7 +60,7 @@ impl<C: Share> Gate for InOrder<C> {
     }
 
     fn undo(&self, claim: &Claim, state: usize) -> usize {
-        state.wrapping_sub(claim.wants)
+        if C::fits(&self.0, state) { state.wrapping_sub(claim.wants) } else { state }
     }
 }
 

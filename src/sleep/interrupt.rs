@@ -19,7 +19,8 @@ use core::time::Duration;
 /// give a [`WakeCpu`] as `I`.
 ///
 /// A `give_up` is asked after every interrupt, and once more just before the CPU stops, perhaps masked. A
-/// condition in a [`WaitQueue`](super::WaitQueue) is not, so whoever makes it true must wake the queue.
+/// condition in a [`WaitQueue`](super::WaitQueue) misses that last test, so whoever makes it true must wake
+/// the queue.
 ///
 /// | bare-metal target | stops with | a wake-up from another CPU |
 /// | --- | --- | --- |

@@ -37,7 +37,7 @@
 //! `wait_until` tests its closure again whenever `park` returns. The methods with `unless` in their names
 //! take a closure `give_up`, which they ask before they sleep and whenever `park` returns. It is not asked
 //! if there is no need to wait. All other waits go back to sleep, and use the token up. So a closure that
-//! itself sleeps must test the flag last.
+//! itself sleeps must test the flag last. A `give_up` must not keep a guard.
 //!
 //! # Timeouts
 //!

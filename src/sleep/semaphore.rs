@@ -4,6 +4,7 @@ use super::{Timeout, before_sleep};
 use crate::clock::Clock;
 use crate::relax::{Deadline, Park, Spin, Timer, Unless, Wait};
 use crate::sync::Ordering::Relaxed;
+use crate::tables::sleepers::Head;
 use crate::wait::Forever;
 use core::fmt;
 use core::marker::PhantomData;
@@ -30,6 +31,19 @@ impl Share for One {
     #[inline]
     fn step(self) -> usize {
         PERMIT.wrapping_neg()
+    }
+
+    #[inline]
+    fn fits(head: &Head, state: usize) -> bool {
+        state / PERMIT < limit(head)
+    }
+}
+
+#[inline]
+fn limit(head: &Head) -> usize {
+    match head.spare.load(Relaxed) / SPARE_UNIT {
+        0 => usize::MAX / PERMIT,
+        limit => limit,
     }
 }
 
@@ -90,8 +104,8 @@ impl<S, W> Semaphore<S, W> {
     /// use localspin::sleep::{Semaphore, Spinning};
     ///
     /// static HAS_WORK: Semaphore<Spinning> = Semaphore::with_limit(0, 1);
-    /// assert!(HAS_WORK.try_release());
-    /// assert!(!HAS_WORK.try_release());
+    /// assert!(HAS_WORK.release_unless_full());
+    /// assert!(!HAS_WORK.release_unless_full());
     /// HAS_WORK.acquire().forget();
     /// ```
     ///
@@ -158,17 +172,20 @@ impl<S: Park, W: Wait> Semaphore<S, W> {
     where
         S: Clock,
     {
-        self.permit(Timer::<S>::new(timeout))
+        self.acquire_within(timeout)
     }
 
-    /// [`try_acquire_for`](Self::try_acquire_for), with a deadline.
+    /// [`try_acquire_for`](Self::try_acquire_for), which also takes a deadline.
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
-    pub fn try_acquire_until(&self, deadline: S::Instant) -> Option<Permit<'_, S, W>>
+    pub fn acquire_within(
+        &self,
+        timeout: impl Into<Timeout<S::Instant>>,
+    ) -> Option<Permit<'_, S, W>>
     where
         S: Clock,
     {
-        self.permit(Timer::<S>::at(deadline))
+        self.permit(Timer::<S>::new(timeout))
     }
 
     /// Adds a permit, and wakes the task that has waited longest.
@@ -179,8 +196,8 @@ impl<S: Park, W: Wait> Semaphore<S, W> {
     #[inline]
     pub fn release(&self) {
         assert!(
-            self.try_release(),
-            "localspin: too many permits; use Semaphore::try_release, or acquire and forget one for \
+            self.release_unless_full(),
+            "localspin: too many permits; use Semaphore::release_unless_full, or acquire and forget one for \
              each release"
         );
     }
@@ -188,11 +205,8 @@ impl<S: Park, W: Wait> Semaphore<S, W> {
     /// [`release`](Self::release), which says whether there was room for the permit. Either way, whoever
     /// next takes one sees what the caller wrote before.
     #[inline]
-    pub fn try_release(&self) -> bool {
-        let limit = match self.permits.head().spare.load(Relaxed) / SPARE_UNIT {
-            0 => Self::MAX_PERMITS,
-            limit => limit,
-        };
+    pub fn release_unless_full(&self) -> bool {
+        let limit = limit(self.permits.head());
         let has_room = move |state: usize| state / PERMIT < limit;
         let add = move |state| if has_room(state) { state + PERMIT } else { state };
         has_room(release::<_, W>(&self.permits, self.permits.state(), add, has_room))
@@ -247,7 +261,7 @@ impl<S: Park, W: Wait> Permit<'_, S, W> {
 impl<S: Park, W: Wait> Drop for Permit<'_, S, W> {
     #[inline]
     fn drop(&mut self) {
-        self.0.try_release();
+        self.0.release_unless_full();
     }
 }
 

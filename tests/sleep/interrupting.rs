@@ -162,13 +162,21 @@ fn every_timed_wait_takes_a_deadline() {
     let all = objects();
     let others: [fn(&Objects) -> bool; 4] = [
         |all| all.queue.wait_until_within(|| false, Timeout::At(1000)),
-        |all| !all.changed.wait_until(&mut localspin::Mutex::new(()).lock(), 1000).timed_out(),
         |all| {
             !all.changed
-                .wait_while_until(&mut localspin::Mutex::new(()).lock(), |()| true, 1000)
+                .wait_within(&mut localspin::Mutex::new(()).lock(), Timeout::At(1000))
                 .timed_out()
         },
-        |all| all.permits.try_acquire_until(1000).is_some(),
+        |all| {
+            !all.changed
+                .wait_while_within(
+                    &mut localspin::Mutex::new(()).lock(),
+                    |()| true,
+                    Timeout::At(1000),
+                )
+                .timed_out()
+        },
+        |all| all.permits.acquire_within(Timeout::At(1000)).is_some(),
     ];
     let sleepers = KINDS.map(|(wait, _)| killable(all, wait, Some(Timeout::At(1000))).0);
     for sleeper in sleepers.into_iter().chain(others.map(|wait| asleep(move || wait(all)))) {

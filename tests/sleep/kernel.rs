@@ -1,10 +1,10 @@
 //! What the sleeping types do with a kernel's masks and preemption hooks.
 
 use crate::common::watchdog;
-use crate::tasks::{Hook, Tasks, asleep, at, shared};
+use crate::tasks::{Hook, SECOND, Tasks, asleep, at, shared, stopped_at};
 use localspin::irq;
 use localspin::kernel::{Interrupts, Kernel, Nesting, Preemption};
-use localspin::sleep::{Condvar, Semaphore};
+use localspin::sleep::{Condvar, RwLock, Semaphore};
 use std::cell::Cell;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
@@ -98,4 +98,35 @@ fn a_waker_masks_for_the_queue_and_holds_preemption_off_throughout() {
 fn a_waker_that_can_only_mask_unmasks_for_the_scheduler() {
     let (in_unpark, maskings) = while_waking::<false>();
     assert!(in_unpark == (false, 0) && maskings > 0);
+}
+
+#[test]
+fn a_writer_that_is_preempted_in_unpark_makes_no_reader_late() {
+    let _watchdog = watchdog();
+    let lock = shared(RwLock::<(), Tasks, Os<false>>::new(()));
+    let held = lock.write();
+    let [first, second] = [(); 2].map(|()| asleep(|| drop(lock.try_read_for(SECOND))));
+    let _writer = stopped_at(Hook::Unpark, || drop(held));
+    second.time_out();
+    first.time_out();
+}
+
+#[test]
+fn readers_are_unparked_unmasked() {
+    thread_local!(static UNPARKS: Cell<usize> = const { Cell::new(0) });
+    fn expect_unparks(count: usize) {
+        at(Hook::Unpark, move || {
+            assert_eq!((MASKED.get(), PREEMPTION_OFF.get()), (false, 1));
+            expect_unparks(count + 1);
+            UNPARKS.set(count);
+        });
+    }
+    let _watchdog = watchdog();
+    let lock = shared(RwLock::<(), Tasks, Os<true>>::new(()));
+    let held = lock.write();
+    let readers = [(); 3].map(|()| asleep(|| drop(lock.read())));
+    expect_unparks(1);
+    drop(held);
+    assert_eq!((UNPARKS.get(), PREEMPTION_OFF.get()), (3, 0));
+    readers.into_iter().for_each(|reader| reader.join());
 }

@@ -155,3 +155,13 @@ fn a_forgotten_one_outlives_a_move_of_its_queue() {
     let [next] = registered(&moved, [0]);
     assert!(moved.wake_up_to(9) == 2 && next.is_woken());
 }
+
+#[test]
+fn a_wake_up_that_came_by_no_key_is_passed_on_by_none() {
+    let _watchdog = watchdog();
+    let queue = WaitQueue::new();
+    let [first, second] = registered(&queue, [1, 2]);
+    assert_eq!(queue.wake_up_to(1), 1);
+    drop(first);
+    assert!(second.is_woken());
+}

@@ -41,8 +41,8 @@ fn too_many_permits_panic() {
 fn a_limit_is_never_exceeded() {
     let _watchdog = watchdog();
     let event = shared(Semaphore::with_limit(1, 2));
-    assert_eq!([(); 2].map(|()| event.try_release()), [true, false]);
-    assert!(panic_of(|| event.release()).contains("try_release"));
+    assert_eq!([(); 2].map(|()| event.release_unless_full()), [true, false]);
+    assert!(panic_of(|| event.release()).contains("release_unless_full"));
     let permit = event.acquire();
     event.release();
     drop(permit);
@@ -50,7 +50,7 @@ fn a_limit_is_never_exceeded() {
 
     let event = shared(Semaphore::with_limit(0, 1));
     let sleepers = [(); 2].map(|()| asleep(|| event.acquire().forget()));
-    assert_eq!([(); 4].map(|()| event.try_release()), [true, true, true, false]);
+    assert_eq!([(); 4].map(|()| event.release_unless_full()), [true, true, true, false]);
     sleepers.into_iter().for_each(|sleeper| sleeper.join());
     for (permits, limit) in [(0, 0), (2, 1), (0, usize::MAX)] {
         assert!(panic_of(|| Semaphore::with_limit(permits, limit)).contains("give a limit"));
@@ -89,4 +89,16 @@ fn the_task_that_gets_a_permit_or_a_lock_may_free_it() {
     // SAFETY: as above.
     let unlock = |lock: &RawRwLock<_>| unsafe { lock.unlock_exclusive(GuardSend::new()) };
     check(rwlock, |lock| _ = lock.lock_shared(), unlock);
+}
+
+#[test]
+fn a_permit_that_comes_back_unused_keeps_to_the_limit() {
+    let _watchdog = watchdog();
+    let event = shared(Semaphore::with_limit(0, 1));
+    at(Hook::Park, || {
+        (0..2).for_each(|_| event.release());
+        panic!("park")
+    });
+    assert_eq!(panic_of(|| event.acquire()), "park");
+    assert_eq!(event.available_permits(), 1);
 }

@@ -12,9 +12,9 @@ use core::ptr::{self, NonNull};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
 pub(in crate::sleep) enum Verdict {
-    /// The gate met its claim.
+    /// The gate met its claim, or a counted wake-up took it in turn.
     Admitted = 4,
-    /// A counted wake-up chose it.
+    /// A wake-up chose it by its key.
     Chosen = 5,
     /// It asked to leave, and has been given nothing.
     Dismissed = 6,

@@ -5,10 +5,11 @@ use super::server::Server;
 use super::waking::{Manner, run, signal};
 use super::{Claim, Gate, QUEUED, SPARE_UNIT, WAITERS, update};
 use crate::config::{CPUS, MICROCONTROLLER};
+use crate::guard::OnDrop;
 use crate::relax::{Deadline, Park, Rest, Scheduler, Wait};
 use crate::sync::Ordering::{Acquire, Relaxed};
 use crate::sync::machine;
-use crate::wait::{Forever, Shield, Waiter, abort_on_unwind};
+use crate::wait::{Forever, Pair, Shield, Waiter, abort_on_unwind};
 use core::marker::{PhantomData, PhantomPinned};
 use core::pin::{Pin, pin};
 use core::time::Duration;
@@ -103,10 +104,15 @@ impl<'a, H: Handle, W: Wait> Place<'a, H, W> {
         self.arrive(Manner::Borrowing);
     }
 
-    /// Joins the queue, and calls no hook of the scheduler. After `true`, the caller must
-    /// [`serve`](Self::serve) as soon as it can.
-    pub(in crate::sleep) fn join_mutely(self) -> bool {
-        self.arrive(Manner::Mute)
+    /// Joins the queue, and wakes nobody. If others are due, the caller must drop the result as soon as
+    /// it can. Preemption is off until then.
+    pub(in crate::sleep) fn join_mutely(self) -> Option<impl Sized> {
+        let finish = move || {
+            self.serve();
+            // SAFETY: `run` has left it entered, and the closure cannot be sent to another task.
+            unsafe { Pair::leave(Self::SHIELD.preemption) };
+        };
+        self.arrive(Manner::Mute).then(|| OnDrop(finish))
     }
 
     fn arrive(self, manner: Manner) -> bool {
@@ -118,7 +124,7 @@ impl<'a, H: Handle, W: Wait> Place<'a, H, W> {
     }
 
     /// Wakes whoever is due.
-    pub(in crate::sleep) fn serve(self) {
+    fn serve(self) {
         signal(self.gate, Self::SHIELD, &|state| state);
     }
 
@@ -221,7 +227,7 @@ impl<'a, H: Handle, W: Wait> Place<'a, H, W> {
         let verdict = self.take(abort_on_unwind(|| self.poll_verdict()));
         let claim = &self.sleeper.node.claim;
         // One that came by key is for the caller to pass on.
-        if verdict == Verdict::Admitted || verdict == Verdict::Chosen && claim.key.is_none() {
+        if verdict == Verdict::Admitted {
             signal(self.gate, Self::SHIELD, &|state| self.gate.pass_on(claim, state));
         }
         verdict

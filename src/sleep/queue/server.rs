@@ -235,27 +235,36 @@ impl<'a> Server<'a> {
         })
     }
 
-    /// Moves the waiters that `asker` wants to the front, in order, with their verdicts.
+    /// Moves the waiters that `asker` wants to the front, in order, with their verdicts. Those that
+    /// earlier wake-ups are owed to go with them, and are not counted. The gate's `take` must do nothing.
     fn choose(&self, asker: &Node) {
         let (list, mut left) = (&self.list, asker.quota.load(Relaxed));
+        // Acquire: pairs with the knocks.
+        let state = self.gate.head().word.load(Acquire);
         let mut front = self.first_waiting();
         let mut next = front;
         while let Some(link) = next.filter(|_| left != 0) {
             let node = list.node(link);
             next = list.after(link);
-            if asker.claim.key.is_none_or(|key| node.claim.key == Some(key))
-                && node
-                    .stage
-                    .compare_exchange(LISTED, Verdict::Chosen as u8, Relaxed, Relaxed)
-                    .is_ok()
-            {
+            let is_owed = self.gate.admits(&node.claim, state);
+            let verdict = match asker.claim.key.filter(|_| !is_owed) {
+                None => Verdict::Admitted,
+                key if key == node.claim.key => Verdict::Chosen,
+                _ => continue,
+            };
+            if node.stage.compare_exchange(LISTED, verdict as u8, Relaxed, Relaxed).is_err() {
+                continue;
+            }
+            if is_owed {
+                self.gate.picked(&node.claim, state);
+            } else {
                 left -= 1;
-                if front == Some(link) {
-                    front = next;
-                } else {
-                    list.remove(link);
-                    list.insert(link, front);
-                }
+            }
+            if front == Some(link) {
+                front = next;
+            } else {
+                list.remove(link);
+                list.insert(link, front);
             }
         }
         asker.quota.store(left, Relaxed);

@@ -14,13 +14,15 @@ pub(super) enum Manner {
     /// It picks one node at a time, so that others can carry on if it is stopped in `unpark`.
     Borrowing,
     /// The object may be freed as soon as nobody is left in it. So it picks the next node before it
-    /// lets one go, and stays masked until the last has its verdict.
+    /// lets one go. If it could be switched out while it held that node, it leaves the rest to the
+    /// first task that it wakes instead.
     Releasing,
 }
 
 /// Runs `knock`, and all that follows from it. It never waits and does not unwind.
 ///
-/// It says whether a node is still due, which happens only to a mute caller.
+/// It says whether a node is still due, which happens only to a mute caller. That one is left with
+/// preemption off, and owes the queue a knock.
 pub(super) fn run<'a>(
     gate: &'a dyn Gate,
     &Shield { preemption, mask }: &Shield,
@@ -34,7 +36,8 @@ pub(super) fn run<'a>(
     // A waker that can be switched out in `unpark` asks the woken task to carry on.
     let needs_help = preemption.is_none();
     // Unwinding would leave a sleeper asleep for ever.
-    // SAFETY: each `enter` is ended once, by `leave` or by the `deliver` that is given the mask.
+    // SAFETY: each `enter` is ended once, by `leave` by the `deliver` that is given the mask, or by the
+    // mute caller.
     abort_on_unwind(|| unsafe {
         Pair::enter(preemption);
         Pair::enter(mask);
@@ -44,24 +47,16 @@ pub(super) fn run<'a>(
                 Pair::leave(mask);
                 break served.more;
             };
-            if !served.more {
-                picked.deliver(false, mask);
+            let goes_on = served.more && (manner == Manner::Borrowing || !needs_help);
+            let next = (goes_on && manner == Manner::Releasing).then(again);
+            picked.deliver(served.more && needs_help, mask);
+            if !goes_on {
                 break false;
             }
-            if manner == Manner::Borrowing {
-                picked.deliver(needs_help, mask);
-                Pair::enter(mask);
-                served = again();
-            } else {
-                served = again();
-                if served.picked.is_none() {
-                    picked.deliver(false, mask);
-                    break false;
-                }
-                picked.deliver(needs_help && served.more, None);
-            }
+            Pair::enter(mask);
+            served = next.unwrap_or_else(again);
         };
-        Pair::leave(preemption);
+        Pair::leave(preemption.filter(|_| !is_due));
         is_due
     })
 }

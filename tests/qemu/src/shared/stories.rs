@@ -202,7 +202,7 @@ impl<S: Park, W: Wait> Story for Completion<S, W> {
     fn wake(&self) -> bool {
         let request = self.request.load(Acquire);
         // SAFETY: its owner keeps it until it has this permit.
-        unsafe { request.as_ref() }.is_some_and(Semaphore::try_release)
+        unsafe { request.as_ref() }.is_some_and(Semaphore::release_unless_full)
     }
 
     fn ended_well(&self) -> bool {

@@ -8,12 +8,15 @@ use super::inject::at_each_step;
 use super::sleeping::{LATE, MasksOnly, Timed};
 use super::{Checks, Verdict, jittery};
 use crate::kernel::Sim;
+use localspin::mutex::SpinMutex;
 use localspin::raw::Ttas;
 use localspin::relax::{Park, Scheduler, Wait};
-use localspin::sleep::{Condvar, Semaphore, Spinning, WaitQueue};
+use localspin::sleep::{Condvar, Registration, Semaphore, Spinning, WaitQueue};
+use localspin::timed::Clock;
 use localspin::{Spin, irq};
 use localspin_model::{AtomicPtr, AtomicUsize, Nanos, Placed, Program, cpu};
 use std::cell::Cell;
+use std::pin::pin;
 use std::time::Duration;
 use stories::{Completion, Futex, KINDS_OF_WAIT, Kill, Poll, Story};
 
@@ -105,41 +108,145 @@ fn two_levels<W: Wait>(seeds: u64) -> Verdict {
     })
 }
 
+thread_local!(static PARKED_STEPS: Cell<u64> = const { Cell::new(0) });
+
+/// Counts the steps of its timed parks, which poll.
+struct Counting;
+
+impl Scheduler for Counting {
+    fn yield_now() {}
+}
+
+impl Park for Counting {
+    type Thread = usize;
+
+    const PARK_TIMEOUT: Option<fn(Duration)> = Some(|timeout| {
+        let before = cpu::steps();
+        Timed::<Sim>::PARK_TIMEOUT.unwrap()(timeout);
+        PARKED_STEPS.set(PARKED_STEPS.get() + cpu::steps() - before);
+    });
+
+    fn current() -> usize {
+        Sim::current()
+    }
+
+    fn park() {
+        Sim::park();
+    }
+
+    fn unpark(thread: usize) {
+        Sim::unpark(thread);
+    }
+}
+
+impl Clock for Counting {
+    type Instant = u64;
+
+    fn now() -> u64 {
+        Sim::now()
+    }
+
+    fn ticks_per_second() -> u64 {
+        Sim::ticks_per_second()
+    }
+}
+
 /// With no kernel, a release is interrupted at each step, for so long that a crowd joins meanwhile or half of it
-/// times out. Gives the most steps that the release then took to catch up, for each of the crowd.
+/// times out. Then all are let through. Gives the most steps that a run took, for each of the crowd.
 fn catching_up(crowd: usize, joins_late: bool) -> Result<u64, String> {
     let most = Cell::new(0);
     at_each_step(1, |seed, injection| {
-        let event = Placed::new(Semaphore::<Timed<Sim>, Spin>::new(0));
+        let (event, steps) = (Placed::new(Semaphore::<Counting, Spin>::new(0)), Cell::new(0));
+        PARKED_STEPS.set(0);
         let main = |me| {
-            cpu::work(if me == 0 {
-                LATE
-            } else {
-                Nanos::from(joins_late && me > 1) * LATE * 5 / 4
-            });
+            // One at a time, so that they do not contend.
+            let start = me as Nanos * LATE / 200 + Nanos::from(joins_late && me > 1) * LATE * 5 / 4;
+            cpu::work(if me == 0 { LATE } else { start });
             if me == 0 {
-                let before = cpu::steps();
                 injection.during(0, || event.release());
-                most.set(most.get().max(cpu::steps() - before));
-                cpu::power_off();
+                for _ in 0..crowd {
+                    cpu::work(LATE / 10);
+                    event.release();
+                }
             } else if me % 2 == 0 && !joins_late {
                 drop(event.try_acquire_for(Duration::from_nanos(LATE * 5 / 4)));
             } else {
                 event.acquire().forget();
             }
+            steps.set(steps.get() + cpu::steps());
         };
         let handler = |_| {
             injection.take();
             cpu::work(2 * LATE);
         };
-        Program { handler: &handler, ..Program::new(&main) }.run(jittery(crowd + 1, seed))
+        let verdict =
+            Program { handler: &handler, ..Program::new(&main) }.run(jittery(crowd + 1, seed));
+        most.set(most.get().max(steps.get() - PARKED_STEPS.get()));
+        verdict
     })?;
     Ok(most.get() / crowd as u64)
 }
 
+/// While a third task joins the queue, one wake-up is sent to each of two waiters, in the two ways.
+fn two_kinds_of_wake_up(seeds: u64) -> Verdict {
+    at_each_step(seeds, |seed, injection| {
+        let queue = Placed::new(WaitQueue::<Sim>::new());
+        let main = |me| {
+            let mut first = pin!(Registration::new(&queue));
+            if me == 0 {
+                cpu::work(10_000);
+                injection.during(0, || first.as_mut().register());
+                first.cancel();
+                return;
+            }
+            let mut second = pin!(Registration::new(&queue));
+            first.as_mut().register();
+            second.as_mut().register();
+            cpu::work(20_000);
+            queue.wake_one();
+            cpu::require(queue.wake_up_to(1) == 1, "nobody was counted");
+            cpu::work(LATE);
+            cpu::require(first.is_woken() && second.is_woken(), "one waiter got both");
+        };
+        let handler = |_| {
+            injection.take();
+            cpu::work(40_000);
+        };
+        Program { handler: &handler, ..Program::new(&main) }.run(jittery(2, seed))
+    })
+}
+
+/// A task that joins a condition variable is preempted for good at each step, as another is notified.
+fn notified_beside_a_joiner(seeds: u64) -> Verdict {
+    at_each_step(seeds, |seed, injection| {
+        let changed = Placed::new(Condvar::<Sim, Sim>::new());
+        let wait = || changed.wait(&mut SpinMutex::<_>::new(()).lock());
+        let main = |me| match me {
+            0 => {
+                cpu::work(20_000);
+                injection.during(0, wait);
+            }
+            1 => {
+                wait();
+                cpu::work(20_000);
+                cpu::power_off();
+            }
+            _ => {
+                cpu::work(20_000 + cpu::random(1000));
+                changed.notify_one();
+            }
+        };
+        let handler = |_| {
+            injection.take();
+            cpu::halt();
+        };
+        Program { handler: &handler, ..Program::new(&main) }.run(jittery(3, seed))
+    })
+}
+
 fn catches_up_in_linear_time(joins_late: bool) -> Verdict {
-    let [few, many] = [catching_up(8, joins_late)?, catching_up(64, joins_late)?];
-    let seen = format!("{few} steps for each of 8, and {many} for each of 64");
+    let [few, many] = [catching_up(40, joins_late)?, catching_up(120, joins_late)?];
+    let seen = format!("{few} steps for each of 40, and {many} for each of 120");
     if (1..=few).contains(&many) { Ok(seen) } else { Err(seen) }
 }
 
@@ -245,6 +352,8 @@ pub fn run(checks: &mut Checks) {
     checks.check("waits: a late release catches up: with timeouts", || {
         catches_up_in_linear_time(false)
     });
+    checks.check("waits: a counted wake-up after a plain one", || two_kinds_of_wake_up(2));
+    checks.check("waits: a notification beside a joiner", || notified_beside_a_joiner(2 * seeds));
     for (name, with_condvar) in [("wait queue", false), ("condvar", true)] {
         let claim = format!("waits: no hook runs under the waiter's guard: {name}");
         checks.check(&claim, || holds_the_task_table(seeds, with_condvar, false));
