@@ -52,21 +52,10 @@ use core::panic::Location;
 /// Put it inside the other layers, as in `Masked<Checked<QSpin<K>, K>, K>`.
 ///
 /// ```
-/// use localspin::diagnostics::{Checked, Diagnostics};
-/// use localspin::{kernel::Kernel, mutex::GenericMutex, raw::Hybrid};
+#[doc = include_str!("../irq/example_kernel.txt")]
+/// use localspin::{diagnostics::Checked, mutex::GenericMutex, raw::Mcs};
 ///
-/// struct MyKernel;
-///
-/// // SAFETY: it sets neither `INTERRUPTS` nor `PREEMPTION`.
-/// unsafe impl Kernel for MyKernel {
-///     const DIAGNOSTICS: Option<Diagnostics> = Some(Diagnostics::new(|report| println!("{report}")));
-///
-///     fn cpu() -> usize {
-///         0
-///     }
-/// }
-///
-/// type Mutex<T> = GenericMutex<Checked<Hybrid<MyKernel>, MyKernel>, T>;
+/// type Mutex<T> = GenericMutex<Checked<Mcs<MyKernel>, MyKernel>, T>;
 /// static FILES: Mutex<()> = Mutex::new(());
 /// static PAGES: Mutex<()> = Mutex::new(());
 ///
@@ -184,18 +173,7 @@ pub fn watchdog<K: Kernel>() {
 /// Runs `take`, in which a lock may be taken under another of its [class](Diagnostics::by_class).
 ///
 /// The two are still ordered as single locks, so taking the same two the other way round is reported.
-///
-/// ```
-#[doc = include_str!("../irq/example_kernel.txt")]
-/// use localspin::diagnostics::{self, Checked};
-/// use localspin::{mutex::GenericMutex, raw::Hybrid};
-///
-/// type Inode = GenericMutex<Checked<Hybrid, MyKernel>, u32>;
-/// let [parent, child] = [const { Inode::new(0) }; 2];
-///
-/// let _parent = parent.lock();
-/// let _child = diagnostics::nested::<MyKernel, _>(|| child.lock());
-/// ```
+/// It is used as [`child`] is.
 #[inline]
 pub fn nested<K: Kernel, T>(take: impl FnOnce() -> T) -> T {
     let _leave = tracking::give::<K>(Leave::Nested);

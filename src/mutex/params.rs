@@ -12,6 +12,7 @@ use lock_api::{GuardSend, RawMutex};
 ///
 /// Its alignment gives a reader-writer lock room for a diagnostics class.
 #[derive(Debug)]
+#[repr(align(2))]
 pub struct Own([usize; 0]);
 
 /// A way to wait for an `L`.

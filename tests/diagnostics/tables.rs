@@ -14,6 +14,15 @@ use std::time::Duration;
 #[cfg(target_pointer_width = "64")]
 static_assertions::const_assert_eq!(size_of::<Tables<8, 100>>(), 1672 * 8 + 120 * 100 + 11_024);
 
+#[cfg(target_pointer_width = "64")]
+const _: () = {
+    use localspin::{mutex::GenericMutex, raw, rwlock::PhaseFairRwLock};
+    kernel!(Os);
+    assert!(size_of::<Mutex<Os>>() == 144);
+    assert!(size_of::<GenericMutex<Ttas, ()>>() == 1);
+    assert!(size_of::<PhaseFairRwLock<()>>() == size_of::<raw::PhaseFair>() + 24);
+};
+
 #[test]
 fn tasks_that_share_a_row_use_the_whole_table() {
     kernel!(Os.context(task));

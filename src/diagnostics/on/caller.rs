@@ -100,7 +100,7 @@ impl Caller {
             && let Some((desk, _)) = self.tables.desk()
             && self.tables.common().is_first_overflow()
         {
-            self.send(Break(Some(desk.write(Report::Untracked { wanted: record.site }))));
+            self.send(Break(Some(desk.write(|| Report::Untracked { wanted: record.site }))));
         }
         entry
     }

@@ -123,7 +123,7 @@ impl Caller {
 
     fn deadlock(&self, wanted: &Record, held: &Record) -> Option<Written> {
         let (desk, _) = self.tables.desk()?;
-        Some(desk.write(Report::SelfDeadlock { wanted: wanted.site, held: held.site }))
+        Some(desk.write(|| Report::SelfDeadlock { wanted: wanted.site, held: held.site }))
     }
 
     /// A hold of another lock of the class, under which this wait needs leave.
@@ -142,7 +142,7 @@ impl Caller {
     fn report_same_class(&self, wanted: &Record, held: &Record) -> Option<Written> {
         let class = wanted.lock.class()?;
         let desk = self.desk_once(class, wanted.site.location)?;
-        Some(desk.write(Report::SameClass { wanted: wanted.site, held: held.site, class }))
+        Some(desk.write(|| Report::SameClass { wanted: wanted.site, held: held.site, class }))
     }
 
     /// Checks a read of a lock that the caller may be reading already. `refused` tries one, and
@@ -211,19 +211,21 @@ impl Caller {
     pub(super) fn check_sleep(&self, place: Place, own: Option<&Range<usize>>) -> Verdict {
         let is_own = |held: &Seen| own.is_some_and(|own| own.contains(&held.address));
         let spin_lock = self.holds().find(|held| held.waiters == Waiters::Spin && !is_own(held));
-        let (held, state) = (spin_lock.map(|held| held.site), self.interrupt_state());
+        let held = spin_lock.map(|held| held.site);
+        let state = self.interrupt_state().unwrap_or(InterruptState::Enabled);
         let cause = match (held, state) {
             (Some(held), _) => Class::MadeAt(held.location),
-            (_, Some(InterruptState::InHandler)) => Class::Named("a handler"),
+            (_, InterruptState::InHandler) => Class::Named("a handler"),
             // The mask may be that lock's.
-            (_, Some(InterruptState::Masked)) if own.is_none() => Class::Named("a mask"),
+            (_, InterruptState::Masked) if own.is_none() => Class::Named("a mask"),
             _ => return Continue(()),
         };
         let sleep = self.site(place);
-        Break(self.desk_once(cause, place).and_then(|desk| match held {
-            Some(held) => Some(desk.write(Report::SleepUnderSpinLock { sleep, held })),
-            None => Some(desk.write(Report::SleepWhileMasked { sleep, state: state? })),
-        }))
+        let report = || match held {
+            Some(held) => Report::SleepUnderSpinLock { sleep, held },
+            None => Report::SleepWhileMasked { sleep, state },
+        };
+        Break(self.desk_once(cause, place).map(|desk| desk.write(report)))
     }
 
     fn interrupt_state(&self) -> Option<InterruptState> {

@@ -163,25 +163,27 @@ impl<'a> Search<'a> {
             Some(step) => {
                 let (in_handler, interrupts_on) =
                     (edge(step).wanted_at, edge(before(step)).held_at);
-                let cycle = Cycle::EMPTY;
-                (
-                    desk.write(Report::InterruptUnsafe {
-                        wanted,
-                        in_handler,
-                        interrupts_on,
-                        cycle,
-                    }),
-                    step,
-                )
+                let report = || Report::InterruptUnsafe {
+                    wanted,
+                    in_handler,
+                    interrupts_on,
+                    cycle: Cycle::EMPTY,
+                };
+                (desk.write(report), step)
             }
             None => {
                 let location = edge(closing).held_at;
                 let hold = caller.holds().find(|hold| hold.site.location == location);
                 let held = Site { location, cpu: hold.map_or(caller.cpu, |hold| hold.site.cpu) };
                 let earlier_outer = edge(round().last().unwrap_or(closing)).held_at;
-                let (earlier_inner, cycle) = (edge(before(closing)).wanted_at, Cycle::EMPTY);
-                let report =
-                    Report::Inversion { wanted, held, earlier_outer, earlier_inner, cycle };
+                let earlier_inner = edge(before(closing)).wanted_at;
+                let report = || Report::Inversion {
+                    wanted,
+                    held,
+                    earlier_outer,
+                    earlier_inner,
+                    cycle: Cycle::EMPTY,
+                };
                 (desk.write(report), closing)
             }
         };

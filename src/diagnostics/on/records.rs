@@ -129,11 +129,11 @@ impl View {
 pub(super) struct Desk(&'static Seat);
 
 impl Desk {
-    /// Always inlined, so that the report is built in place.
-    #[inline(always)]
-    pub(super) fn write(self, report: Report) -> Written {
-        // SAFETY: we have taken the desk.
-        unsafe { *self.0.report.get() = MaybeUninit::new(report) };
+    /// An optimised build makes the report in place, and any other needs stack for it only in here.
+    #[inline]
+    pub(super) fn write(self, report: impl FnOnce() -> Report) -> Written {
+        // SAFETY: we have taken the desk, and a report has no destructor.
+        unsafe { *self.0.report.get().cast::<Report>() = report() };
         Written(self)
     }
 }

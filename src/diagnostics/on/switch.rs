@@ -33,14 +33,15 @@ pub(super) fn across_switch(
     switch: &mut dyn FnMut(),
 ) {
     // Besides its locks, a context has up to four marks.
-    let mut carried = [None; MOST_HELD + 4];
-    leave(&Caller::new(settings, cpu), &mut carried);
+    let mut carried = [const { None }; MOST_HELD + 4];
+    leave(settings, cpu, &mut carried);
     switch();
-    resume(&Caller::new(settings, cpu), &mut carried);
+    resume(settings, cpu, &mut carried);
 }
 
 #[inline(never)]
-fn leave(caller: &Caller, carried: &mut [Option<Carried>]) {
+fn leave(settings: &'static Diagnostics, cpu: fn() -> usize, carried: &mut [Option<Carried>]) {
+    let caller = Caller::new(settings, cpu);
     let holds = caller.tables.holds();
     holds.take_offers(caller.cpu).for_each(drop);
     for (room, seen) in carried.iter_mut().zip(caller.records()) {
@@ -54,7 +55,8 @@ fn leave(caller: &Caller, carried: &mut [Option<Carried>]) {
 }
 
 #[inline(never)]
-fn resume(caller: &Caller, carried: &mut [Option<Carried>]) {
+fn resume(settings: &'static Diagnostics, cpu: fn() -> usize, carried: &mut [Option<Carried>]) {
+    let caller = Caller::new(settings, cpu);
     let holds = caller.tables.holds();
     for room in &mut *carried {
         if let Some(kept) = room.take_if(|record| holds.read(record.version).is_some())

@@ -15,6 +15,7 @@ use core::panic::Location;
 
 /// One attempt's entries in the table of holds.
 #[allow(missing_debug_implementations, reason = "cannot be named outside the crate")]
+#[repr(align(2))] // For `Origin`, where a pointer is aligned to one byte.
 pub struct Tracked<K: Kernel> {
     entry: Option<Entry>,
     /// The wait in an upgrade or a bump.

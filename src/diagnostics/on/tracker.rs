@@ -120,27 +120,17 @@ impl Fields {
         });
         Node::lock(number, given.map_or(self.class, |class| *class))
     }
-}
 
-/// One attempt, as the layer sees it.
-#[derive(Clone, Copy)]
-struct Call {
-    access: Access,
-    /// `None` if it can fail.
-    wait: Option<WaitFor>,
-    busy: bool,
-    waiters: Waiters,
-}
-
-impl Fields {
-    /// Checks and records an attempt. For a read, `refused` tries another and tells whether that failed.
+    /// Checks and records an attempt, which has no deadline if there is a `wait`. For a read, `refused`
+    /// tries another and tells whether that failed.
     #[inline(never)]
     #[track_caller]
     fn begin(
         &self,
         settings: &'static Diagnostics,
         cpu: fn() -> usize,
-        Call { access, wait, busy, waiters }: Call,
+        (access, wait): (Access, Option<WaitFor>),
+        (busy, waiters): (bool, Waiters),
         refused: Option<&mut dyn FnMut() -> bool>,
     ) -> Option<Entry> {
         let caller = Caller::new(settings, cpu);
@@ -185,8 +175,8 @@ impl<L, K: Kernel> Tracker<L, K> {
         busy: impl FnOnce() -> bool,
         refused: Option<&mut dyn FnMut() -> bool>,
     ) -> Tracked<K> {
-        let ((busy, waiters), settings) = (self.look(busy), const { &Diagnostics::of::<K>() });
-        Tracked::new(self.0.begin(settings, K::cpu, Call { access, wait, busy, waiters }, refused))
+        let settings = const { &Diagnostics::of::<K>() };
+        Tracked::new(self.0.begin(settings, K::cpu, (access, wait), self.look(busy), refused))
     }
 }
 

@@ -62,7 +62,7 @@ impl Seen {
     #[inline(never)]
     fn long_wait(&self, desk: Desk, ticks: u64, held: Option<Site>) -> Option<Written> {
         let waited = self.settings.threshold.as_ref()?.reached_after(ticks)?;
-        Some(desk.write(Report::LongWait { wanted: self.site, held, waited }))
+        Some(desk.write(|| Report::LongWait { wanted: self.site, held, waited }))
     }
 }
 

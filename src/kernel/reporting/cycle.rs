@@ -5,12 +5,6 @@ use core::fmt;
 use core::panic::Location;
 
 /// A kind of lock, such as every inode's. Two classes are the same if they display the same.
-///
-/// ```
-/// use localspin::diagnostics::Class;
-///
-/// assert_eq!(Class::Named("inode").to_string(), "\"inode\"");
-/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Class {
@@ -57,16 +51,6 @@ const MOST_LINKS: usize = if SMALL_TABLES { 8 } else { 32 };
 /// Locks of which each has been held while the next was waited for, and the last while the first was.
 ///
 /// It displays on one line, or with `{:#}` on one for each lock.
-///
-/// ```
-/// use localspin::diagnostics::{Diagnostics, Report};
-///
-/// const DIAGNOSTICS: Diagnostics = Diagnostics::new(|report| {
-///     if let Report::Inversion { cycle, .. } = report {
-///         cycle.links().iter().for_each(|link| println!("taken at {}", link.held));
-///     }
-/// });
-/// ```
 #[derive(Clone, Copy)]
 pub struct Cycle {
     links: [Link; MOST_LINKS],

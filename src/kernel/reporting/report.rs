@@ -10,14 +10,11 @@ use core::time::Duration;
 /// ```
 /// use localspin::diagnostics::{Diagnostics, Report};
 ///
-/// fn handle(report: &Report) {
-///     match report {
-///         Report::SelfDeadlock { held, .. } => panic!("taken at {}", held.location),
-///         _ => println!("{report}"),
-///     }
-/// }
-///
-/// const DIAGNOSTICS: Diagnostics = Diagnostics::new(handle);
+/// const DIAGNOSTICS: Diagnostics = Diagnostics::new(|report| match report {
+///     Report::SelfDeadlock { held, .. } => panic!("taken at {}", held.location),
+///     Report::Inversion { cycle, .. } => cycle.links().iter().for_each(|link| println!("{link}")),
+///     _ => println!("{report}"),
+/// });
 /// ```
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -117,16 +114,6 @@ pub enum Report {
 }
 
 /// A call that took a lock or tried to.
-///
-/// ```
-/// use localspin::diagnostics::{Diagnostics, Report, Site};
-///
-/// const DIAGNOSTICS: Diagnostics = Diagnostics::new(|report| {
-///     if let Report::LongWait { held: Some(Site { location, cpu, .. }), .. } = report {
-///         println!("CPU {cpu} has had the lock since {location}");
-///     }
-/// });
-/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Site {

@@ -11,8 +11,7 @@ use core::time::Duration;
 ///
 /// ```
 /// use core::time::Duration;
-/// use localspin::diagnostics::{self, Diagnostics};
-/// use localspin::kernel::Kernel;
+/// use localspin::diagnostics::Diagnostics;
 /// # struct Timer;
 /// # impl localspin::timed::Clock for Timer {
 /// #     type Instant = u64;
@@ -21,24 +20,11 @@ use core::time::Duration;
 /// # }
 /// # fn current_task_id() -> usize { 1 }
 ///
-/// struct MyKernel;
-///
-/// // SAFETY: it sets neither `INTERRUPTS` nor `PREEMPTION`.
-/// unsafe impl Kernel for MyKernel {
-///     const DIAGNOSTICS: Option<Diagnostics> = Some(
-///         Diagnostics::new(|report| panic!("{report}"))
-///             .context(current_task_id)
-///             .by_class()
-///             .sleeps()
-///             .long_waits::<Timer>(Duration::from_secs(1)),
-///     );
-///
-///     fn cpu() -> usize {
-///         0
-///     }
-/// }
-///
-/// diagnostics::watchdog::<MyKernel>();
+/// const DIAGNOSTICS: Diagnostics = Diagnostics::new(|report| panic!("{report}"))
+///     .context(current_task_id)
+///     .by_class()
+///     .sleeps()
+///     .long_waits::<Timer>(Duration::from_secs(1));
 /// ```
 #[derive(Clone, Copy, Debug)]
 #[cfg_attr(not(feature = "diagnostics"), allow(dead_code))]
