@@ -227,3 +227,20 @@ fn a_fault_that_finds_no_room_for_its_report_is_reported_the_next_time() {
     invert(0);
     assert_eq!(INSIDE.load(SeqCst), 9);
 }
+
+/// Only the room for a report passes between these threads, so Miri sees whether that is ordered.
+#[test]
+fn crowded_tables_give_each_cpu_its_own_report() {
+    kernel!(Os);
+    let _watchdog = watchdog();
+    let locks = [const { Mutex::<Os>::new(()) }; 2];
+    locks.iter().for_each(|lock| drop(lock.lock()));
+    let run = |cpu: usize| {
+        let _held = (CPU.set(cpu), locks[cpu].lock());
+        for _ in 0..if cfg!(miri) { 4 } else { 2000 } {
+            let report = report_before_hang(|| locks[cpu].lock());
+            assert!(matches!(report, Report::SelfDeadlock { wanted, .. } if wanted.cpu == cpu));
+        }
+    };
+    thread::scope(|scope| (0..2).for_each(|cpu| _ = scope.spawn(move || run(cpu))));
+}
