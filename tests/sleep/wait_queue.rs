@@ -155,5 +155,9 @@ fn sizes_and_threads_are_as_documented() {
     }
     assert_eq!([words::<WaitQueue<Tasks>>(), words::<Condvar<Tasks>>()], [6; 2]);
     assert_eq!(words::<Semaphore<Tasks>>(), 4);
-    assert_eq!([words::<Mutex<(), Tasks>>(), words::<RwLock<(), Tasks>>()], [4; 2]);
+    assert_eq!(
+        [words::<Mutex<(), Tasks>>(), words::<localspin::sleep::RawRwLock<Tasks>>()],
+        [4; 2]
+    );
+    assert_eq!(words::<RwLock<(), Tasks>>(), if cfg!(feature = "diagnostics") { 7 } else { 4 });
 }
