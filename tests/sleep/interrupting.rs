@@ -20,6 +20,8 @@ type GiveUp<'a> = &'a mut dyn FnMut() -> bool;
 /// One kind of wait, with or without a timeout. It says whether it got what it waited for, and keeps that.
 type Wait = fn(&Objects, GiveUp, Option<Timeout<u16>>) -> bool;
 
+type Give = fn(&Objects);
+
 macro_rules! either {
     ($object:expr, $plain:ident, $timed:ident, $timeout:ident $(, $arg:expr)*) => {
         match $timeout {
@@ -34,7 +36,7 @@ fn keep<T>(taken: Option<T>) -> bool {
 }
 
 #[rustfmt::skip]
-const KINDS: [(Wait, fn(&Objects)); 8] = {
+const KINDS: [(Wait, Give); 8] = {
     let wake: fn(&Objects) = |all| {
         all.is_given.store(true, SeqCst);
         all.queue.wake_one();
