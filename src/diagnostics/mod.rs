@@ -60,7 +60,7 @@ use core::panic::Location;
 /// static PAGES: Mutex<()> = Mutex::new(());
 ///
 /// drop((FILES.lock(), PAGES.lock()));
-/// drop((PAGES.lock(), FILES.lock())); // With the feature: "lock-order inversion: ..."
+/// // With the feature, taking the two the other way round is now reported.
 /// ```
 ///
 /// With or without the feature, it does not compile unless the kernel sets a handler:

@@ -33,7 +33,7 @@ const FULL: usize = 1 << (usize::BITS - 1);
 ///   get it together. An upgrade goes first. Nobody starves, but **a task that reads twice can
 ///   deadlock** with a writer that arrives in between. `read_recursive` cannot, at the price of
 ///   overtaking that writer.
-/// - **Size:** 4 words.
+/// - **Size:** 4 words, and 3 more with the feature `diagnostics`.
 /// - **Uncontended,** locking and unlocking each cost one compare-and-swap.
 /// - **A panic while waiting:** unwinds. After one in an upgrade, the caller holds nothing.
 ///
