@@ -69,7 +69,7 @@ impl Signals {
         // Acquire, twice: pairs with `has_missed`.
         if self.turns.load(Acquire) & WATCHED != 0 {
             let move_on = |turns: usize| Some((turns | WATCHED).wrapping_add(WATCHED));
-            _ = update(&self.turns, WATCHED, AcqRel, move_on);
+            _ = update(&self.turns, WATCHED, Acquire, move_on);
         }
     }
 

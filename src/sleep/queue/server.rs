@@ -112,6 +112,7 @@ impl<'a> Server<'a> {
         loop {
             let state = self.state;
             if state & WAITERS == NOTED {
+                // Acquire: pairs with the knocks that this clears.
                 if self.change(state - NOTED + BUSY, Acquire) && !self.take_requests() {
                     return Served { more: false, ..served };
                 }
@@ -136,8 +137,7 @@ impl<'a> Server<'a> {
 
     /// Writes the word, if it is as we last saw it.
     fn change(&mut self, new: usize, order: Ordering) -> bool {
-        // Acquire: pairs with the knocks and releases, in each value that we see or replace.
-        let changed = self.gate.head().word.compare_exchange(self.state, new, order, Acquire);
+        let changed = self.gate.head().word.compare_exchange(self.state, new, order, Relaxed);
         self.state = changed.err().unwrap_or(new);
         changed.is_ok()
     }
@@ -160,6 +160,7 @@ impl<'a> Server<'a> {
         }
         let (claim, state) = (self.list.node(link).claim, self.state);
         // Even if it takes nothing: the claim may be newer than the state.
+        // Acquire: pairs with the release of what is taken.
         if !self.change(self.gate.take(&claim, state), Acquire) {
             return None;
         }
@@ -169,7 +170,7 @@ impl<'a> Server<'a> {
             return Some(Picked(link, Verdict::Admitted));
         }
         // Its request will bring it back. The earlier releases carry on through this.
-        while !self.change(self.gate.undo(&claim, self.state), Acquire) {}
+        while !self.change(self.gate.undo(&claim, self.state), Relaxed) {}
         None
     }
 
