@@ -17,7 +17,7 @@ use localspin_model::{AtomicBool, AtomicPtr, AtomicUsize, Model, free, spin, thr
 use scheduler::{Tokens, deadlocks, unpark};
 use std::pin::pin;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::task::{Wake, Waker};
 use stories::{Completion, Futex, KINDS_OF_WAIT, Kill, Poll, Story};
 
@@ -184,21 +184,38 @@ fn a_lock_is_freed_by_the_task_that_gets_it() {
         drop(held);
         last.join().unwrap();
     });
-    // The second reader may give up, and leave the first to free it.
-    SHALLOW.check(|| {
-        let lock: &'static RwLock<(), Tokens> = Box::leak(Box::default());
-        let users: &'static AtomicUsize = Box::leak(Box::new(AtomicUsize::new(2)));
+    two_readers::<Spin>();
+    two_readers::<Shielded>();
+}
+
+/// Both readers are queued. The second may give up, and leave the first to free the lock.
+fn two_readers<W: Wait + 'static>() {
+    MODEL.check(|| {
+        let lock: &'static RwLock<(), Tokens, W> = Box::leak(Box::default());
+        let [queued, users] = [0, 2].map(|count| &*Box::leak(Box::new(AtomicUsize::new(count))));
         let held = lock.write();
         let readers = [1, 2].map(|thread| {
-            loom::thread::spawn(move || {
+            let reader = loom::thread::spawn(move || {
                 localspin_model::set_thread_hint(thread);
-                let mut askings = 0..2;
-                drop(lock.read_unless(|| thread == 2 && askings.next().is_none()));
-                if users.fetch_sub(1, std::sync::atomic::Ordering::AcqRel) == 1 {
+                let mut askings = 0;
+                drop(lock.read_unless(|| {
+                    // The first asking comes before it joins.
+                    askings += 1;
+                    if askings == 2 {
+                        queued.fetch_add(1, Release);
+                    }
+                    thread == 2 && askings > 2
+                }));
+                if users.fetch_sub(1, AcqRel) == 1 {
                     free(lock);
                 }
-            })
+            });
+            while queued.load(Acquire) < thread {
+                spin(1);
+            }
+            reader
         });
+        unpark(2);
         drop(held);
         readers.into_iter().for_each(|reader| reader.join().unwrap());
     });
