@@ -59,9 +59,10 @@ const CLAIMED: u8 = 1 + patience(254) as u8;
 /// again, and every bound starts anew.
 ///
 /// Too long is 512 *ticks* for each waiter in the longest queue that the one who notices has seen. A
-/// tick is a pause hint and 32 multiplications, so that is 17 to 40 µs a waiter at 3 GHz. It leaves
-/// time for a CPU that is 10 times slower than the others. Where waiters can sleep, as with
-/// [`SpinThenBlock`](crate::relax::SpinThenBlock), they get 65,536 ticks more to wake up in: 2 to 5 ms.
+/// tick is a pause hint and 32 multiplications, so that is 17 to 40 µs a waiter at 3 GHz. That
+/// outlasts any rest in such a queue, even on a CPU that is 10 times slower. Where waiters can sleep,
+/// as with [`SpinThenBlock`](crate::relax::SpinThenBlock), they get 65,536 ticks more to wake up in:
+/// 2 to 5 ms.
 ///
 /// A waiter that gives up or panics leaves nothing behind. If it stood in the middle, it drops those
 /// ahead of it in the same way, so they may be served in another order.
