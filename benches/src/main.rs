@@ -16,6 +16,7 @@ mod mutexes;
 mod readers;
 mod report;
 mod scenarios;
+#[cfg(feature = "sleep")]
 mod sleep;
 #[cfg(feature = "sleep")]
 mod sleepers;
