@@ -54,8 +54,6 @@ type Wake = unsafe fn(NonNull<Node>, u8, Option<Pair>);
 /// One waiter. Others can reach it from its first request until its status is a [`Verdict`].
 #[repr(C)]
 pub(super) struct Node {
-    /// Between the owner and whoever has picked the node.
-    pub(super) status: AtomicU8,
     /// Between the owner and the server. It orders nothing.
     pub(super) stage: AtomicU8,
     /// The next among the requests.
@@ -67,6 +65,9 @@ pub(super) struct Node {
     pub(super) quota: AtomicUsize,
     wake: Wake,
     pub(super) claim: Claim,
+    /// Between the owner and whoever has picked the node. The owner spins on it, so it is far from
+    /// what the server writes.
+    pub(super) status: AtomicU8,
 }
 
 /// A node that has been taken off its queue. Its owner waits until the verdict is delivered.

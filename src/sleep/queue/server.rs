@@ -14,7 +14,7 @@ pub(super) struct Server<'a> {
     list: List<'a>,
     /// The queue's word, as we last saw it. Nothing is decided by it without a `change`.
     state: usize,
-    /// Requests that the last server left with us: some that are newest first, and then some later ones
+    /// Requests in hand, our own or from the last server: some that are newest first, and then some later ones
     /// that are oldest first.
     inherited: [*mut Node; 2],
 }
@@ -71,7 +71,7 @@ impl<'a> Server<'a> {
         (found, (found & WAITERS == QUEUED).then(server))
     }
 
-    /// Pushes a node's request, and knocks.
+    /// Becomes the server with a node's request in hand, or else pushes the request and knocks.
     ///
     /// # Safety
     ///
@@ -81,6 +81,13 @@ impl<'a> Server<'a> {
         let head = gate.head();
         // SAFETY: it is the caller's node.
         let request = &unsafe { link.as_ref() }.request;
+        let take_role = |state| (state & BUSY == 0).then(|| knocked(state));
+        // Acquire: as in `knock`.
+        if let Ok(found) = update(&head.word, guess(gate), Acquire, take_role) {
+            request.store(ptr::null_mut(), Relaxed);
+            // SAFETY: we have made it `BUSY`.
+            return Some(unsafe { Self::new(gate, knocked(found), [ptr::null_mut(), link.as_ptr()]) });
+        }
         request.store(Self::UNLINKED, Relaxed);
         // A swap, since a compare-and-swap could succeed against a newer node at the address of the
         // one that it had read, and leave a link with the provenance of the node that has gone.
