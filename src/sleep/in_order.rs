@@ -10,12 +10,15 @@ use crate::tables::sleepers::Head;
 use crate::wait::{Waiter, patience};
 use core::marker::PhantomData;
 
-/// How often a newcomer tries before it joins, yielding if others are queued. If all joined at once,
-/// every share would go to a task that is asleep, and the queue would never empty.
+/// How often a newcomer tries before it joins, yielding to any holder or queue in between. If all joined
+/// at once, every share would go to a task that is asleep, and the queue would never empty.
 const TRIES: u32 = patience(40);
 
 /// Something that a caller can take.
 pub(super) trait Share: Copy {
+    /// Whether one that is not free has a holder, who may only need a CPU to give it back.
+    const IS_HELD: bool;
+
     /// One that is free when a share with this [`step`](Self::step) is.
     fn with_step(step: usize) -> Self;
 
@@ -94,16 +97,17 @@ impl<C: Share> InOrder<C> {
     #[cold]
     pub(super) fn wait<S: Park, W: Wait>(&self, share: C, deadline: &mut dyn Deadline) -> bool {
         let worth_trying = |state| !Self::is_open(share, state) || share.is_free(state & !WAITERS);
-        for _ in 0..TRIES {
+        for tries in 0..TRIES {
             if deadline.is_over() {
                 return false;
             }
-            let Ok(seen) =
-                Waiter::<W>::new().briefly(&self.0.word, Relaxed, SPINS.max(1), worth_trying);
+            let looks = if tries == 0 { SPINS.max(1) } else { 1 };
+            let Ok(seen) = Waiter::<W>::new().briefly(&self.0.word, Relaxed, looks, worth_trying);
             match seen.map(|seen| self.take_from(seen, share)) {
                 Some(Ok(_)) => return true,
                 Some(Err(found)) if Self::is_open(share, found) => {}
                 Some(Err(_)) if S::SLEEPS => S::yield_now(),
+                None if S::SLEEPS && C::IS_HELD => S::yield_now(),
                 _ => break,
             }
         }

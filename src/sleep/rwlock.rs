@@ -26,13 +26,12 @@ const FULL: usize = 1 << (usize::BITS - 1);
 /// A reader-writer lock whose waiters sleep. It may be held for long, and across other sleeps.
 ///
 /// It has all of [`GenericRwLock`]'s methods, with `read_unless` and the like, and with the timed ones if
-/// `S` has timeouts. The
-/// [module's page](super) explains `S` and `W`.
+/// `S` has timeouts. The [module's page](super) explains `S` and `W`.
 ///
-/// - **Fairness:** sleepers get the lock in arrival order, and readers that are next to each other
-///   get it together. An upgrade goes first. Nobody starves, but **a task that reads twice can
-///   deadlock** with a writer that arrives in between. `read_recursive` cannot, at the price of
-///   overtaking that writer.
+/// - **Fairness:** a caller tries up to 40 times, yielding, and then queues. Sleepers get the lock in
+///   order, and readers that are next to each other get it together. An upgrade goes first. Nobody
+///   starves, but **a task that reads twice can deadlock** with a writer that arrives in between.
+///   `read_recursive` cannot, at the price of overtaking that writer.
 /// - **Size:** 4 words, and 3 more with the feature `diagnostics`.
 /// - **Uncontended,** locking and unlocking each cost one compare-and-swap.
 /// - **A panic while waiting:** unwinds. After one in an upgrade, the caller holds nothing.
@@ -84,6 +83,8 @@ enum Access {
 }
 
 impl Share for Access {
+    const IS_HELD: bool = true;
+
     #[inline]
     fn with_step(step: usize) -> Self {
         match step {

@@ -18,6 +18,9 @@ const PERMIT: usize = UNIT;
 struct One;
 
 impl Share for One {
+    /// It may stand for an event that is far off.
+    const IS_HELD: bool = false;
+
     #[inline]
     fn with_step(_: usize) -> Self {
         Self
@@ -54,7 +57,8 @@ fn limit(head: &Head) -> usize {
 /// The [module's page](super) explains `S` and `W`, and what handlers may do.
 ///
 /// - **Fairness:** permits are handed to queued waiters in arrival order, and a newcomer gets none
-///   while anybody is queued. So nobody starves.
+///   while anybody is queued. So nobody starves. One that finds a queue yields up to 40 times
+///   before it joins.
 /// - **Size:** 4 words.
 /// - **With nobody waiting,** a release costs one compare-and-swap.
 /// - **A panic while waiting:** unwinds, and loses no permit.

@@ -86,7 +86,9 @@ impl<'a> Server<'a> {
         if let Ok(found) = update(&head.word, guess(gate), Acquire, take_role) {
             request.store(ptr::null_mut(), Relaxed);
             // SAFETY: we have made it `BUSY`.
-            return Some(unsafe { Self::new(gate, knocked(found), [ptr::null_mut(), link.as_ptr()]) });
+            return Some(unsafe {
+                Self::new(gate, knocked(found), [ptr::null_mut(), link.as_ptr()])
+            });
         }
         request.store(Self::UNLINKED, Relaxed);
         // A swap, since a compare-and-swap could succeed against a newer node at the address of the

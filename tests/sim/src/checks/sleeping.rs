@@ -26,9 +26,8 @@ pub const LATE: Nanos = 400_000;
 pub struct Timed<P>(PhantomData<P>);
 
 impl<P: Park> Scheduler for Timed<P> {
-    fn yield_now() {
-        P::yield_now();
-    }
+    /// It takes no time, so that a caller that yields before it joins gets as far as the queue.
+    fn yield_now() {}
 }
 
 impl<P: Park> Park for Timed<P> {

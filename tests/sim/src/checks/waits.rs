@@ -37,7 +37,7 @@ fn tell<T: Story>(seeds: u64, can_mask: bool, is_control: bool, new: fn(u64) -> 
                 return story.wait(me, is_control.then_some(&|| cpu::work(LATE)));
             }
             while !is_woken.get() {
-                cpu::work(cpu::random(8000));
+                cpu::work(cpu::random(24_000));
                 try_wake();
             }
         };
