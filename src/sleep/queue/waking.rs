@@ -36,7 +36,7 @@ pub(super) fn run<'a>(
     // A waker that can be switched out in `unpark` asks the woken task to carry on.
     let needs_help = preemption.is_none();
     // Unwinding would leave a sleeper asleep for ever.
-    // SAFETY: each `enter` is ended once, by `leave` by the `deliver` that is given the mask, or by the
+    // SAFETY: each `enter` is ended once: by `leave`, by the `deliver` that is given the mask, or by the
     // mute caller.
     abort_on_unwind(|| unsafe {
         Pair::enter(preemption);
