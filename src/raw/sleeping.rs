@@ -22,8 +22,7 @@ pub unsafe trait SleepingRwLock: RawRwLockUpgrade {
 
     fn lock_shared_within(&self, deadline: &mut dyn Deadline) -> Option<Self::SharedGuard>;
 
-    fn lock_upgradable_within(&self, deadline: &mut dyn Deadline)
-    -> Option<Self::UpgradableGuard>;
+    fn lock_upgradable_within(&self, deadline: &mut dyn Deadline) -> Option<Self::UpgradableGuard>;
 
     fn lock_exclusive_within(&self, deadline: &mut dyn Deadline) -> Option<Self::ExclusiveGuard>;
 }
