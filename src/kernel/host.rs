@@ -3,8 +3,8 @@
 use super::reporting::Diagnostics;
 use super::{CpuTable, Interrupts, Kernel, Preemption, Tables};
 use core::cell::Cell;
-use core::sync::atomic::AtomicBool;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use core::sync::atomic::{AtomicBool, AtomicUsize};
 
 const CPUS: usize = 1024;
 
@@ -14,6 +14,7 @@ static TAKEN: [AtomicBool; CPUS] = [const { AtomicBool::new(false) }; _];
 // Only `LEASE` has a destructor, so the others are there for every destructor that takes a lock.
 std::thread_local! {
     static CPU: Cell<Option<usize>> = const { Cell::new(None) };
+    static CONTEXT: Cell<usize> = const { Cell::new(0) };
     static MASKED: Cell<bool> = const { Cell::new(false) };
     static PREEMPT_COUNT: Cell<usize> = const { Cell::new(0) };
     static LEASE: Lease = const { Lease };
@@ -72,7 +73,8 @@ unsafe impl Kernel for StdKernel {
             give_back_if_ending();
         },
     ));
-    const DIAGNOSTICS: Option<Diagnostics> = Some(Diagnostics::new(|report| panic!("{report}")));
+    const DIAGNOSTICS: Option<Diagnostics> =
+        Some(Diagnostics::new(|report| panic!("{report}")).context(context));
     const TABLES: Option<Tables> = Some(Tables::from_array(|| &TABLES));
 
     fn cpu() -> usize {
@@ -85,6 +87,16 @@ unsafe impl Kernel for StdKernel {
         // With no guard, a number is only a hint.
         CPU.get().unwrap_or(0)
     }
+}
+
+/// The thread, for the diagnostics. Unlike its CPU's number, this is never another thread's. It is also
+/// far from the numbers of other kernels, which may share the records.
+fn context() -> usize {
+    static NEXT: AtomicUsize = AtomicUsize::new(usize::MAX / 2);
+    if CONTEXT.get() == 0 {
+        CONTEXT.set(NEXT.fetch_add(1, Relaxed));
+    }
+    CONTEXT.get()
 }
 
 /// Gives its thread's number back when the thread ends. Later destructors borrow one for each guard.

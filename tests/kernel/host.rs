@@ -87,3 +87,17 @@ fn a_report_is_a_panic() {
     let lock = irq::Mutex::<(), StdKernel, Checked<Ttas<StdKernel>, StdKernel>>::new(());
     let _held = (lock.lock(), lock.lock());
 }
+
+/// The threads all have the same CPU number in turn.
+#[cfg(feature = "diagnostics")]
+#[test]
+fn no_thread_is_taken_to_hold_what_an_earlier_one_forgot() {
+    let _watchdog = watchdog();
+    for _ in 0..20 {
+        let forget = || {
+            let lock = localspin::checked::Mutex::<(), StdKernel>::new(());
+            std::mem::forget(lock.lock());
+        };
+        std::thread::spawn(forget).join().unwrap();
+    }
+}

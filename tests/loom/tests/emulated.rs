@@ -5,7 +5,7 @@ mod plain;
 
 // What `plain` takes from the facade.
 use core::sync::atomic::Ordering;
-use localspin_model::{AtomicBool, AtomicU8, AtomicU32 as AtomicCount, AtomicUsize};
+use localspin_model::{AtomicBool, AtomicPtr, AtomicU8, AtomicU32 as AtomicCount, AtomicUsize};
 type Count = u32;
 
 use Ordering::{Acquire, Relaxed, Release};
