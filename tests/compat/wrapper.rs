@@ -13,6 +13,7 @@ use std::thread;
 
 #[cfg(not(feature = "use_ticket_mutex"))]
 const_assert_eq!(size_of::<localspin::Mutex<()>>(), 4);
+#[cfg(not(feature = "use_ticket_mutex"))]
 const_assert_eq!(size_of::<(localspin::Mutex<u8>, localspin::Mutex<u32>)>(), 2 * 8);
 const_assert_eq!(size_of::<SpinMutex<()>>(), 1);
 const_assert_eq!(size_of::<localspin::RwLock<()>>(), size_of::<usize>());

@@ -276,3 +276,47 @@ fn a_lock_that_nobody_else_can_reach_may_be_taken_under_any() {
     drop((parent.lock(), files.lock(), nested::<Os, _>(|| new.lock())));
     assert_eq!(names(&the_inversion()), ["task", "files"]);
 }
+
+/// A hold with no class would stand between two of the same class, as an inversion.
+#[cfg(feature = "std")]
+#[test]
+fn two_cpus_that_are_first_to_take_a_lock_both_find_its_class() {
+    use localspin::diagnostics::{Diagnostics, Tables};
+    use localspin::kernel::{Kernel, StdKernel};
+    use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+
+    static TABLES: Tables<4> = Tables::new();
+    static REPORTS: AtomicUsize = AtomicUsize::new(0);
+
+    struct Threads;
+
+    // SAFETY: it masks nothing.
+    unsafe impl Kernel for Threads {
+        const POLL: Option<fn()> = Some(std::thread::yield_now);
+        const DIAGNOSTICS: Option<Diagnostics> = Some(
+            Diagnostics::new(|_| _ = REPORTS.fetch_add(1, SeqCst)).by_class().tables(|| &TABLES),
+        );
+
+        fn cpu() -> usize {
+            StdKernel::cpu()
+        }
+    }
+
+    let _watchdog = watchdog();
+    let inode = || localspin::checked::Mutex::<(), Threads>::named("inode", ());
+    let (folders, arrivals) = (Vec::from_iter((0..1000).map(|_| inode())), AtomicUsize::new(0));
+    let walk = || {
+        let (root, leaf) = (inode(), inode());
+        for (round, folder) in folders.iter().enumerate() {
+            arrivals.fetch_add(1, SeqCst);
+            while arrivals.load(SeqCst) < 2 * (round + 1) {
+                std::thread::yield_now();
+            }
+            let _root = root.lock();
+            let _folder = child::<Threads, _>(|| folder.lock());
+            drop(child::<Threads, _>(|| leaf.lock()));
+        }
+    };
+    std::thread::scope(|scope| (0..2).for_each(|_| _ = scope.spawn(walk)));
+    assert_eq!(REPORTS.load(SeqCst), 0);
+}

@@ -7,7 +7,10 @@
 use crate::diagnostics::Class;
 use crate::kernel::reporting::notes::{self, Note};
 use crate::kernel::reporting::{Place, span};
-use crate::sync::{AtomicBool, Ordering::Relaxed};
+use crate::sync::{
+    AtomicBool,
+    Ordering::{Acquire, Release},
+};
 use core::cell::UnsafeCell;
 use core::convert::Infallible;
 use core::mem::{ManuallyDrop, MaybeUninit};
@@ -28,7 +31,10 @@ enum Word<S> {
     Never(Infallible, Alignment<S>),
 }
 
-#[repr(C, packed(8))]
+#[repr(C)]
+#[cfg_attr(target_pointer_width = "16", repr(packed(2)))]
+#[cfg_attr(target_pointer_width = "32", repr(packed(4)))]
+#[cfg_attr(target_pointer_width = "64", repr(packed(8)))]
 struct Alignment<S>([S; 0]);
 
 /// Valid as all zeros.
@@ -45,8 +51,9 @@ impl<S> UnwindSafe for Origin<S> {}
 
 impl<S> Origin<S> {
     const HAS_ROOM: bool = {
-        let fits =
-            size_of::<Self>() >= size_of::<Kept>() && align_of::<Self>() >= align_of::<Kept>();
+        let fits = align_of::<usize>() == WORD
+            && size_of::<Self>() >= size_of::<Kept>()
+            && align_of::<Self>() >= align_of::<Kept>();
         let (word, mut at, mut bits) = (ManuallyDrop::new(Word::<S>::Tag), 0, 0);
         while fits && at < size_of::<Word<S>>() {
             // SAFETY: the byte is in `word`. If a compiler made it padding, this would not compile.
@@ -89,21 +96,20 @@ impl<S> Origin<S> {
         }
         // SAFETY: `keeping` wrote it, in bytes that are no padding, or it is all zeros.
         let kept = unsafe { &*self.0.get().cast::<Kept>() };
-        if kept.is_due.load(Relaxed) { kept.offer(span(raw)) } else { None }
+        // Acquire: pairs with `offer`, so that its note is found.
+        if kept.is_due.load(Acquire) { kept.offer(span(raw)) } else { None }
     }
 }
 
 impl Kept {
     #[cold]
     fn offer(&self, lock: core::ops::Range<usize>) -> Option<Note> {
-        // One offer only. Two checked parts of one lock would seem to be two locks of one class.
-        self.is_due.compare_exchange(true, false, Relaxed, Relaxed).ok()?;
         // SAFETY: it was due.
-        let note = notes::offer_class(lock, unsafe { self.class.assume_init() });
-        if note.is_none() {
-            self.is_due.store(true, Relaxed);
-        }
-        note
+        let note = notes::offer_class(lock, unsafe { self.class.assume_init() })?;
+        // One offer only. Two checked parts of one lock would seem to be two locks of one class. It is
+        // posted first, so that a caller who races with this one finds it too.
+        // Release: pairs with `introduce`, and with the Acquire of a caller who loses here.
+        self.is_due.compare_exchange(true, false, Release, Acquire).ok().map(|_| note)
     }
 }
 

@@ -114,11 +114,14 @@ impl Fields {
             }
             number => number,
         };
-        let given = self.given.read(|_, _| true).map(|(_, class)| class).or_else(|| {
-            let class = settle(self.class, notes::take_class(span(self).start)?);
-            self.given.write(FREE, FIRST_TAG, |_| class)
-        });
-        Node::lock(number, given.map_or(self.class, |class| *class))
+        let given = || self.given.read(|_, _| true).map(|(_, class)| *class);
+        let keep = |offered| {
+            let class = settle(self.class, offered);
+            self.given.write(FREE, FIRST_TAG, |_| class);
+            class
+        };
+        let class = given().or_else(|| notes::take_class(span(self).start, keep)).or_else(given);
+        Node::lock(number, class.unwrap_or(self.class))
     }
 
     /// Checks and records an attempt, which has no deadline if there is a `wait`. For a read, `refused`

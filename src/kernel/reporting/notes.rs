@@ -64,8 +64,13 @@ pub(crate) fn offer_class(lock: Range<usize>, class: Class) -> Option<Note> {
     post(lock, CLASS, Some(class))
 }
 
-pub(crate) fn take_class(part: usize) -> Option<Class> {
-    *about(part, CLASS).find(|note| note.retag(|tag| tag == CLASS, CLASS_TAKEN))?
+/// Gives `keep` the class that is offered to `part`, and only then marks it as taken. So a caller who
+/// finds no offer finds what was kept.
+pub(crate) fn take_class<T>(part: usize, keep: impl FnOnce(Class) -> T) -> Option<T> {
+    let note = about(part, CLASS).next()?;
+    let kept = note.map(keep);
+    note.retag(|tag| tag == CLASS, CLASS_TAKEN);
+    kept
 }
 
 /// Asks how the waiters of `lock` wait. Its `is_locked` answers, in the note's tag.

@@ -118,7 +118,8 @@ impl<'a, T, const KEYS: usize> Pinned<'a, T, KEYS> {
         // Not a wait: it goes round only when someone else has changed the state.
         while may(old as Tag) {
             let state = old & !(PIN - 1) | usize::from(new);
-            match self.0.state.compare_exchange(old, state, Relaxed, Relaxed) {
+            // Release: pairs with `read`. Whoever finds a class taken sees where it was kept.
+            match self.0.state.compare_exchange(old, state, Release, Relaxed) {
                 Ok(_) => return true,
                 Err(now) => old = now,
             }
