@@ -99,7 +99,7 @@ impl<S: Park, W: Wait> Condvar<S, W> {
     where
         S: Clock,
     {
-        WaitTimeoutResult(!self.sleep(guard, &mut Timer::<S>::new(timeout)))
+        self.wait_within(guard, timeout)
     }
 
     /// [`wait_for`](Self::wait_for), which also takes a deadline.
@@ -161,7 +161,7 @@ impl<S: Park, W: Wait> Condvar<S, W> {
     where
         S: Clock,
     {
-        WaitTimeoutResult(self.sleep_while(guard, condition, Timer::<S>::new(timeout)))
+        self.wait_while_within(guard, condition, timeout)
     }
 
     /// [`wait_while_for`](Self::wait_while_for), which also takes a deadline.

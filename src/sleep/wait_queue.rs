@@ -239,10 +239,14 @@ impl<S: Park, W: Wait> WaitQueue<S, W> {
                 return true;
             }
             let mut once = OnePark { deadline: &mut *deadline, ends: S::SLEEPS, has_parked: false };
-            let verdict = queued::<S, W>(signals, ticket, |place| match () {
-                () if signals.has_missed(watch) => place.leave(),
-                () if ticket.jumps => place.sleep(&mut once),
-                () => place.wait(&mut once),
+            let verdict = queued::<S, W>(signals, ticket, |place| {
+                if signals.has_missed(watch) {
+                    place.leave()
+                } else if ticket.jumps {
+                    place.sleep(&mut once)
+                } else {
+                    place.wait(&mut once)
+                }
             });
             let is_woken = verdict != Verdict::Dismissed;
             let on_unwind = OnDrop(|| _ = is_woken.then(|| signals.send_one::<W>()));

@@ -22,6 +22,11 @@ use std::time::Duration;
 /// By then everybody has done all that they can.
 pub const LATE: Nanos = 400_000;
 
+thread_local! {
+    /// The steps that timed parks have taken, since they poll.
+    pub static PARKED_STEPS: Cell<u64> = const { Cell::new(0) };
+}
+
 /// The scheduler `P`, with a timed park.
 pub struct Timed<P>(PhantomData<P>);
 
@@ -34,10 +39,11 @@ impl<P: Park> Park for Timed<P> {
     type Thread = P::Thread;
 
     const PARK_TIMEOUT: Option<fn(Duration)> = Some(|timeout| {
-        let end = cpu::now() + timeout.as_nanos() as Nanos;
+        let (before, end) = (cpu::steps(), cpu::now() + timeout.as_nanos() as Nanos);
         while cpu::now() < end && !TASKS[cpu::id()].0.permit.swap(false, Relaxed) {
             cpu::work(500);
         }
+        PARKED_STEPS.set(PARKED_STEPS.get() + cpu::steps() - before);
     });
 
     fn current() -> P::Thread {

@@ -5,14 +5,13 @@
 mod stories;
 
 use super::inject::at_each_step;
-use super::sleeping::{LATE, MasksOnly, Timed};
+use super::sleeping::{LATE, MasksOnly, PARKED_STEPS, Timed};
 use super::{Checks, Verdict, jittery};
 use crate::kernel::Sim;
 use localspin::mutex::SpinMutex;
 use localspin::raw::Ttas;
 use localspin::relax::{Park, Scheduler, Wait};
 use localspin::sleep::{Condvar, Registration, Semaphore, Spinning, WaitQueue};
-use localspin::timed::Clock;
 use localspin::{Spin, irq};
 use localspin_model::{AtomicPtr, AtomicUsize, Nanos, Placed, Program, cpu};
 use std::cell::Cell;
@@ -108,55 +107,12 @@ fn two_levels<W: Wait>(seeds: u64) -> Verdict {
     })
 }
 
-thread_local!(static PARKED_STEPS: Cell<u64> = const { Cell::new(0) });
-
-/// Counts the steps of its timed parks, which poll.
-struct Counting;
-
-impl Scheduler for Counting {
-    fn yield_now() {}
-}
-
-impl Park for Counting {
-    type Thread = usize;
-
-    const PARK_TIMEOUT: Option<fn(Duration)> = Some(|timeout| {
-        let before = cpu::steps();
-        Timed::<Sim>::PARK_TIMEOUT.unwrap()(timeout);
-        PARKED_STEPS.set(PARKED_STEPS.get() + cpu::steps() - before);
-    });
-
-    fn current() -> usize {
-        Sim::current()
-    }
-
-    fn park() {
-        Sim::park();
-    }
-
-    fn unpark(thread: usize) {
-        Sim::unpark(thread);
-    }
-}
-
-impl Clock for Counting {
-    type Instant = u64;
-
-    fn now() -> u64 {
-        Sim::now()
-    }
-
-    fn ticks_per_second() -> u64 {
-        Sim::ticks_per_second()
-    }
-}
-
 /// With no kernel, a release is interrupted at each step, for so long that a crowd joins meanwhile or half of it
 /// times out. Then all are let through. Gives the most steps that a run took, for each of the crowd.
 fn catching_up(crowd: usize, joins_late: bool) -> Result<u64, String> {
     let most = Cell::new(0);
     at_each_step(1, |seed, injection| {
-        let (event, steps) = (Placed::new(Semaphore::<Counting, Spin>::new(0)), Cell::new(0));
+        let (event, steps) = (Placed::new(Semaphore::<Timed<Sim>, Spin>::new(0)), Cell::new(0));
         PARKED_STEPS.set(0);
         let main = |me| {
             // One at a time, so that they do not contend.
