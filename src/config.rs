@@ -1,7 +1,6 @@
 //! Sizes fixed at compile time.
 
-use core::cell::UnsafeCell;
-use core::panic::RefUnwindSafe;
+use crate::whole::Whole;
 
 /// Whether the target is a small processor with no operating system, or with a real-time one.
 const EMBEDDED: bool = cfg!(any(
@@ -44,9 +43,9 @@ const LINE_BYTES: usize = match () {
 };
 
 /// Names a type of no size whose alignment is `BYTES`.
-struct Alignment<const BYTES: usize>;
+pub(crate) struct Alignment<const BYTES: usize>;
 
-trait HasMarker {
+pub(crate) trait HasMarker {
     type Marker;
 }
 
@@ -54,7 +53,7 @@ macro_rules! alignments {
     ($($name:ident = $bytes:literal),*) => {$(
         #[allow(dead_code, reason = "each target uses one")]
         #[repr(align($bytes))]
-        struct $name;
+        pub(crate) struct $name;
 
         impl HasMarker for Alignment<$bytes> {
             type Marker = $name;
@@ -63,42 +62,11 @@ macro_rules! alignments {
 }
 alignments!(Unaligned = 1, Aligned64 = 64, Aligned128 = 128);
 
-#[repr(C)]
-struct Aligned<T>(T, [<Alignment<LINE_BYTES> as HasMarker>::Marker; 0]);
-
 /// A value alone on its cache line. Microcontrollers, which have no lines to share, get no padding.
-///
-/// The padding is inside a cell. Otherwise a `&self` would promise that those bytes stay allocated
-/// until its function returns, and a lock could not be freed before its last `unlock` had returned.
-#[repr(transparent)]
-pub(crate) struct Padded<T> {
-    cell: UnsafeCell<Aligned<T>>,
-}
+pub(crate) type Padded<T> = Whole<T, <Alignment<LINE_BYTES> as HasMarker>::Marker>;
 
 /// Makes a [`Padded`], as a tuple struct's constructor would.
 #[allow(non_snake_case)]
 pub(crate) const fn Padded<T>(value: T) -> Padded<T> {
-    Padded { cell: UnsafeCell::new(Aligned(value, [])) }
-}
-
-// SAFETY: the cell gives out only shared references to the value.
-unsafe impl<T: Sync> Sync for Padded<T> {}
-
-impl<T: RefUnwindSafe> RefUnwindSafe for Padded<T> {}
-
-impl<T> Padded<T> {
-    #[inline(always)]
-    pub(crate) const fn get(&self) -> &T {
-        // SAFETY: nothing writes through the cell.
-        unsafe { &(*self.cell.get()).0 }
-    }
-}
-
-impl<T> core::ops::Deref for Padded<T> {
-    type Target = T;
-
-    #[inline(always)]
-    fn deref(&self) -> &T {
-        self.get()
-    }
+    Whole::new(value)
 }

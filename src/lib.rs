@@ -121,6 +121,7 @@ mod layer;
 mod sync;
 mod tables;
 mod wait;
+mod whole;
 
 pub mod barrier;
 pub mod diagnostics;

@@ -12,13 +12,13 @@
 //! holder has to wait for that before it raises the flag again.
 
 use super::holding::Holding;
-use super::whole::Whole;
 use super::{Hybrid, ThreadOblivious};
 use crate::heavy_fence::{HeavyFence, Symmetric};
 use crate::relax::{Spin, Wait};
 use crate::sync::AtomicBool;
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
 use crate::wait::Waiter;
+use crate::whole::Whole;
 use core::marker::PhantomData;
 use core::mem::forget;
 use lock_api::RawMutex;

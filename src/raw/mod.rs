@@ -33,14 +33,10 @@
 mod basics;
 mod holding;
 mod pool;
+mod sleeping;
 #[cfg(test)]
 mod testing;
 mod traits;
-with_cas! {
-    mod sleeping;
-    pub(crate) use sleeping::{SleepingMutex, SleepingRwLock};
-}
-mod whole;
 
 mod abortable;
 mod array;
@@ -61,4 +57,5 @@ pub use traits::{Abortable, DetectsWaiters, ThreadOblivious};
 pub use {abortable::*, array::*, clh::*, mcs::*, numa::*, rw::*, simple::*};
 pub use {biased::Biased, hybrid::Hybrid};
 
-pub(crate) use {biased::Raised, whole::Whole};
+pub(crate) use biased::Raised;
+pub(crate) use sleeping::{SleepingMutex, SleepingRwLock};

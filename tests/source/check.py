@@ -11,7 +11,7 @@ LAYERS = [
     "raw barrier two_party",
     "kernel relax",
     "wait tables clock guard heavy_fence",
-    "sync config arch example",
+    "sync config whole arch example standard",
 ]
 ROW = {module: row for row, modules in enumerate(LAYERS) for module in modules.split()}
 # These hold data or sleepers, and are exported beside the layer that they use. They may import from the top row.

@@ -13,56 +13,30 @@ use crate::kernel::reporting::span;
 use crate::layer::{Access, Attempt, Bracket};
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
 use crate::sync::{AtomicU8, AtomicUsize, fence};
-use core::cell::UnsafeCell;
-use core::fmt;
+use crate::whole::Whole;
 use core::marker::PhantomData;
 use core::mem::MaybeUninit;
-use core::ops::Deref;
-use core::panic::{Location, RefUnwindSafe};
+use core::panic::Location;
 
 /// A part of a checked lock, as aligned as both the [`Fields`] and an `L`. So there is no padding
-/// between parts, and what is in them is inside a cell: see [`Padded`](crate::config::Padded).
-#[repr(transparent)]
-pub(in crate::diagnostics) struct Part<T, L>(UnsafeCell<Aligned<T, L>>);
-
-#[repr(C)]
-struct Aligned<T, L>(T, [Fields; 0], [MaybeUninit<L>; 0]);
-
-// SAFETY: the cell gives out only shared references to the value, and there is no `L` besides.
-unsafe impl<T: Sync, L> Sync for Part<T, L> {}
-
-impl<T: RefUnwindSafe, L> RefUnwindSafe for Part<T, L> {}
+/// between parts, where it would be outside a cell.
+type Part<T, L> = Whole<T, (Fields, MaybeUninit<L>)>;
 
 pub(in crate::diagnostics) type Inner<L> = Part<L, L>;
 
-pub(in crate::diagnostics) const fn wrap<T, L>(value: T) -> Part<T, L> {
-    Part(UnsafeCell::new(Aligned(value, [], [])))
+pub(in crate::diagnostics) const fn wrap<L>(lock: L) -> Inner<L> {
+    Whole::new(lock)
 }
 
-pub(in crate::diagnostics) const fn unwrap<T, L>(part: &Part<T, L>) -> &T {
-    // SAFETY: nothing writes through the cell while it is shared.
-    unsafe { &(*part.0.get()).0 }
-}
-
-impl<T, L> Deref for Part<T, L> {
-    type Target = T;
-
-    fn deref(&self) -> &T {
-        unwrap(self)
-    }
-}
-
-impl<T: fmt::Debug, L> fmt::Debug for Part<T, L> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        T::fmt(self, f)
-    }
+pub(in crate::diagnostics) const fn unwrap<L>(inner: &Inner<L>) -> &L {
+    inner.contents()
 }
 
 /// A lock's class, number and counts.
 #[repr(transparent)]
 pub(in crate::diagnostics) struct Tracker<L, K>(Part<Fields, L>, PhantomData<fn() -> K>);
 
-struct Fields {
+pub(in crate::diagnostics) struct Fields {
     /// What `Checked`'s own constructors said, and in its place what a wrapper has said since.
     class: Option<Class>,
     given: Slot<Option<Class>, 0>,
@@ -81,12 +55,12 @@ impl<L, K> Tracker<L, K> {
     }
 
     pub(in crate::diagnostics) const fn set_class(&mut self, class: Class) {
-        let fields = &mut self.0.0.get_mut().0;
+        let fields = self.0.contents_mut();
         fields.class = settle(fields.class, class);
     }
 
     pub(in crate::diagnostics) const fn set_sleeping(&mut self) {
-        self.0.0.get_mut().0.waiters = AtomicU8::new(Waiters::Sleep as u8);
+        self.0.contents_mut().waiters = AtomicU8::new(Waiters::Sleep as u8);
     }
 
     /// Calls `busy`, and learns from that how the lock's waiters wait.
@@ -194,7 +168,7 @@ impl<L, K: Kernel> Bracket for Tracker<L, K> {
             contended: AtomicUsize::new(0),
             waiters: AtomicU8::new(0),
         };
-        Self(wrap(fields), PhantomData)
+        Self(Whole::new(fields), PhantomData)
     };
 
     type Token = Tracked<K>;

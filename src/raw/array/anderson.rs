@@ -1,9 +1,9 @@
 use crate::config::Padded;
-use crate::raw::whole::Whole;
 use crate::relax::{Spin, Wait};
 use crate::sync::AtomicUsize;
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
 use crate::wait;
+use crate::whole::Whole;
 use core::marker::PhantomData;
 use lock_api::RawMutex;
 

@@ -1,9 +1,9 @@
 use crate::config::Padded;
-use crate::raw::whole::Whole;
 use crate::relax::{Spin, Wait};
 use crate::sync::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use crate::sync::{AtomicU8, AtomicUsize};
 use crate::wait::{self, Waiter};
+use crate::whole::Whole;
 use core::marker::PhantomData;
 use lock_api::RawMutex;
 

@@ -14,10 +14,10 @@
 use super::sockets::{PerSocket, per_socket};
 use crate::config::Padded;
 use crate::raw::holding::Holding;
-use crate::raw::whole::Whole;
 use crate::raw::{DetectsWaiters, Mcs, ThreadOblivious, Ticket};
 use crate::sync::Ordering::Relaxed;
 use crate::sync::{AtomicBool, AtomicCount, Count};
+use crate::whole::Whole;
 use core::cell::UnsafeCell;
 use core::mem::MaybeUninit;
 use lock_api::RawMutex;

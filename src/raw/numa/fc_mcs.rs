@@ -16,12 +16,12 @@ use crate::config::Padded;
 use crate::raw::Mcs;
 use crate::raw::mcs::lock::HeldWith;
 use crate::raw::pool::{self, NO_NODE, NodeId};
-use crate::raw::whole::Whole;
 use crate::relax::{Spin, Wait};
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
 use crate::sync::{AtomicCount, AtomicU16};
 use crate::tables::McsNode;
 use crate::wait::{self, Address, Waiter};
+use crate::whole::Whole;
 use core::ptr;
 use lock_api::RawMutex;
 

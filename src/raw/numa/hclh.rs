@@ -17,11 +17,11 @@ use super::sockets::{PerSocket, per_socket};
 use crate::raw::Clh;
 use crate::raw::clh::tail::{HeldAt, Place, Tail};
 use crate::raw::pool::{self, Binding, NodeId};
-use crate::raw::whole::Whole;
 use crate::relax::{Spin, Wait};
 use crate::sync::AtomicBool;
 use crate::sync::Ordering::Relaxed;
 use crate::wait;
+use crate::whole::Whole;
 use lock_api::RawMutex;
 
 /// In a node's `word`: its successor, if it gets one, comes through the global tail.

@@ -3,11 +3,11 @@ use crate::raw::abortable::entry::try_lock;
 use crate::raw::abortable::skip_queue::{Habits, Queue, Status, Turn};
 use crate::raw::clh::tail::{HeldAt, Place};
 use crate::raw::pool::{NO_NODE, NodeId};
-use crate::raw::whole::Whole;
 use crate::relax::{Spin, Wait};
 use crate::sync::AtomicU16;
 use crate::sync::Ordering::Relaxed;
 use crate::wait::{Limit, Waiter};
+use crate::whole::Whole;
 use core::mem;
 
 /// The hierarchical MCS lock with timeout, HMCS-T (Chabbi, Amer, Wen and Liu, PPoPP 2017), in two
