@@ -198,21 +198,28 @@ pub(crate) use mapping;
 /// A panic in `$retake` aborts, since the guard would go on to release another caller's lock.
 macro_rules! unlocked {
     ($release:expr, $section:expr, $retake:expr) => {{
-        let on_unwind = $crate::guard::OnDrop(|| {
-            let abort = $crate::guard::OnDrop($crate::guard::cannot_relock);
-            $retake;
-            core::mem::forget(abort);
-        });
+        use $crate::guard::{OnDrop, cannot_relock, no_unwind};
+        let on_unwind = OnDrop(|| no_unwind!(cannot_relock, $retake));
         $release;
         let result = $section();
         core::mem::forget(on_unwind);
-        let abort = $crate::guard::OnDrop($crate::guard::cannot_relock);
-        $retake;
-        core::mem::forget(abort);
+        no_unwind!(cannot_relock, $retake);
         result
     }};
 }
 pub(crate) use unlocked;
+
+/// Evaluates `$call`. If that unwinds, it calls `$panic` in a destructor, which aborts the program.
+/// Unlike a closure, it keeps the caller's location.
+macro_rules! no_unwind {
+    ($panic:path, $call:expr) => {{
+        let abort = $crate::guard::OnDrop($panic);
+        let result = $call;
+        core::mem::forget(abort);
+        result
+    }};
+}
+pub(crate) use no_unwind;
 
 /// Calls its closure when it is dropped.
 pub(crate) struct OnDrop<F: FnMut()>(pub(crate) F);
@@ -224,7 +231,6 @@ impl<F: FnMut()> Drop for OnDrop<F> {
     }
 }
 
-/// Runs only in a destructor during unwinding, where a panic aborts.
 #[cold]
 pub(crate) fn cannot_relock() {
     panic!(

@@ -17,16 +17,6 @@
 //! assert_eq!(*COUNT.lock(), 1);
 //! ```
 
-/// Evaluates `$call`, and aborts if it unwinds. Unlike a closure, it keeps the caller's location.
-macro_rules! no_unwind {
-    ($call:expr) => {{
-        let abort = $crate::lock_api::Abort;
-        let result = $call;
-        core::mem::forget(abort);
-        result
-    }};
-}
-
 mod mutex;
 mod rwlock;
 
@@ -63,17 +53,12 @@ mod marker {
     unsafe impl<L: Sync, G: Sync> Sync for Marker<L, G> {}
 }
 
-struct Abort;
-
-impl Drop for Abort {
-    #[inline]
-    fn drop(&mut self) {
-        // A panic in a destructor during unwinding aborts.
-        panic!(
-            "localspin: cannot unwind from a lock under lock_api 0.4; keep its hooks and clock from \
-             panicking, or use the lock directly"
-        );
-    }
+#[inline]
+fn unwound() {
+    panic!(
+        "localspin: cannot unwind from a lock under lock_api 0.4; keep its hooks and clock from \
+         panicking, or use the lock directly"
+    );
 }
 
 /// `lock_api`'s mutex over [`crate::Mutex`].

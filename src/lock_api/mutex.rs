@@ -1,5 +1,7 @@
 //! `GenericMutex<L, ()>` as a `lock_api` 0.4 raw mutex.
 
+use super::unwound;
+use crate::guard::no_unwind;
 use crate::mutex::GenericMutex;
 use crate::mutex::params::WaitsFor;
 use core::mem::forget;
@@ -15,7 +17,7 @@ unsafe impl<L: RawMutex, R: WaitsFor<L>> old::RawMutex for GenericMutex<L, (), R
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn lock(&self) {
-        forget(no_unwind!(Self::lock(self)));
+        forget(no_unwind!(unwound, Self::lock(self)));
     }
 
     #[inline]
@@ -27,7 +29,7 @@ unsafe impl<L: RawMutex, R: WaitsFor<L>> old::RawMutex for GenericMutex<L, (), R
     #[inline]
     unsafe fn unlock(&self) {
         // SAFETY: the caller holds the lock, on this thread unless `GuardMarker` is `Send`.
-        unsafe { no_unwind!(self.force_unlock()) }
+        unsafe { no_unwind!(unwound, self.force_unlock()) }
     }
 
     #[inline]
@@ -41,7 +43,7 @@ unsafe impl<L: RawMutexFair, R: WaitsFor<L>> old::RawMutexFair for GenericMutex<
     #[inline]
     unsafe fn unlock_fair(&self) {
         // SAFETY: as for `unlock`.
-        unsafe { no_unwind!(self.raw().unlock_fair(self.kept().take())) }
+        unsafe { no_unwind!(unwound, self.raw().unlock_fair(self.kept().take())) }
     }
 }
 

@@ -3,6 +3,8 @@
 //! Many readers cannot leave their guard values in one lock. So each value must be one that can be made
 //! anew for the call that needs it: a stateless `G` for writers, and an [`Anonymous`] one for readers.
 
+use super::unwound;
+use crate::guard::no_unwind;
 use crate::raw::{Patience, Reading, RecursiveRead, Sharded};
 use crate::relax::Wait;
 use crate::rwlock::GenericRwLock;
@@ -61,7 +63,7 @@ macro_rules! forward {
         unsafe fn $method(&self) {
             // If this unwound it would unlock, and so might the caller's guard.
             // SAFETY: the two versions have one contract, and the default stands for the caller's value.
-            no_unwind!(unsafe { self.raw().$method(Default::default()) });
+            no_unwind!(unwound, unsafe { self.raw().$method(Default::default()) });
         }
     )*};
 }
@@ -78,7 +80,7 @@ where
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn lock_shared(&self) {
-        no_unwind!(L::SharedGuard::read::<R>(self.raw()));
+        no_unwind!(unwound, L::SharedGuard::read::<R>(self.raw()));
     }
 
     #[inline]
@@ -90,7 +92,7 @@ where
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn lock_exclusive(&self) {
-        forget(no_unwind!(self.write()));
+        forget(no_unwind!(unwound, self.write()));
     }
 
     #[inline]
@@ -120,7 +122,7 @@ where
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn lock_shared_recursive(&self) {
-        forget(no_unwind!(self.read_recursive()));
+        forget(no_unwind!(unwound, self.read_recursive()));
     }
 
     #[inline]
@@ -138,7 +140,7 @@ where
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     fn lock_upgradable(&self) {
-        forget(no_unwind!(self.upgradeable_read()));
+        forget(no_unwind!(unwound, self.upgradeable_read()));
     }
 
     #[inline]
@@ -153,14 +155,14 @@ where
     #[cfg_attr(feature = "diagnostics", track_caller)]
     unsafe fn upgrade(&self) {
         // SAFETY: as in `forward`.
-        no_unwind!(unsafe { R::upgrade(self.raw(), G::default()) });
+        no_unwind!(unwound, unsafe { R::upgrade(self.raw(), G::default()) });
     }
 
     #[inline]
     #[cfg_attr(feature = "diagnostics", track_caller)]
     unsafe fn try_upgrade(&self) -> bool {
         // SAFETY: as in `forward`.
-        no_unwind!(unsafe { self.raw().try_upgrade(G::default()) }).is_ok()
+        no_unwind!(unwound, unsafe { self.raw().try_upgrade(G::default()) }).is_ok()
     }
 }
 

@@ -1,9 +1,7 @@
 //! The raw lock under `Mutex` with the `use_ticket_mutex` feature.
 
-use crate::guard::OnDrop;
-use crate::raw::{Abortable, Ticket};
+use crate::raw::{Abortable, Ticket, attempt_unless};
 use crate::relax::Spin;
-use crate::wait::{Unless, Waiter};
 use core::fmt;
 use lock_api::{GuardSend, RawMutex};
 
@@ -42,16 +40,15 @@ unsafe impl RawMutex for InOrder {
 // SAFETY: a ticket cannot be handed back, so this takes none until the lock is free.
 unsafe impl Abortable for InOrder {
     fn lock_unless(&self, give_up: impl FnMut() -> bool) -> Option<GuardSend> {
-        let mut waiter = Waiter::<Spin, _>::within(Unless(give_up));
-        while self.try_lock().is_none() {
-            waiter.delay(1).ok()?;
+        // SAFETY: the guard is this lock's.
+        unsafe {
+            attempt_unless::<_, Spin, _>(self, give_up, |mut waiter| {
+                while self.try_lock().is_none() {
+                    waiter.delay(1).ok()?;
+                }
+                Some(GuardSend::new())
+            })
         }
-        // SAFETY: the lock has just been taken, and its guard carries nothing.
-        let on_unwind = OnDrop(|| unsafe { self.unlock(GuardSend::new()) });
-        // The destructor of `give_up` may panic.
-        drop(waiter);
-        core::mem::forget(on_unwind);
-        Some(GuardSend::new())
     }
 }
 

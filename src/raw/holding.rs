@@ -1,5 +1,7 @@
 //! Gives a lock back if the user's code panics before its guard has been returned.
 
+use crate::relax::Wait;
+use crate::wait::{Unless, Waiter};
 use lock_api::RawMutex;
 
 /// Releases a lock, unless it is [kept](Self::keep).
@@ -30,19 +32,21 @@ impl<L: RawMutex> Drop for Holding<'_, L> {
     }
 }
 
-/// Runs an `attempt` on `lock` that asks `give_up`, and then drops `give_up`, which may panic.
+/// Runs an `attempt` on `lock` with a waiter that `give_up` limits, and then drops that closure,
+/// which may panic.
 ///
 /// # Safety
 ///
 /// A guard that `attempt` gives is `lock`'s.
 #[inline]
-pub(super) unsafe fn attempt_unless<L: RawMutex, F>(
+pub(crate) unsafe fn attempt_unless<L: RawMutex, W: Wait, F: FnMut() -> bool>(
     lock: &L,
     mut give_up: F,
-    attempt: impl FnOnce(&mut F) -> Option<L::Guard>,
+    attempt: impl FnOnce(Waiter<W, Unless<&mut F>>) -> Option<L::Guard>,
 ) -> Option<L::Guard> {
+    let held = attempt(Waiter::within(Unless(&mut give_up)))?;
     // SAFETY: the caller's promise.
-    let held = unsafe { Holding::new(lock, attempt(&mut give_up)?) };
+    let held = unsafe { Holding::new(lock, held) };
     drop(give_up);
     Some(held.keep())
 }

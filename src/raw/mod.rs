@@ -57,5 +57,5 @@ pub use traits::{Abortable, DetectsWaiters, ThreadOblivious};
 pub use {abortable::*, array::*, clh::*, mcs::*, numa::*, rw::*, simple::*};
 pub use {biased::Biased, hybrid::Hybrid};
 
-pub(crate) use biased::Raised;
 pub(crate) use sleeping::{SleepingMutex, SleepingRwLock};
+pub(crate) use {biased::Raised, holding::attempt_unless};

@@ -6,6 +6,7 @@
 //! others. No address is ever dereferenced.
 
 use crate::config::{CPUS, Padded};
+use crate::guard::OnDrop;
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
 use crate::sync::machine;
 use crate::tables::Tables;
@@ -99,17 +100,9 @@ impl Table {
 
     /// Lends `sleep` a queue that the wakers of `address` will find.
     pub(super) fn lend(self, address: usize, sleep: impl FnOnce(&Head)) {
-        struct Counted(&'static Share);
-
-        impl Drop for Counted {
-            fn drop(&mut self) {
-                self.0.sleepers.fetch_sub(1, Relaxed);
-            }
-        }
-
         let home = self.share(address, 0);
         home.sleepers.fetch_add(1, Relaxed);
-        let _counted = Counted(home);
+        let _counted = OnDrop(|| _ = home.sleepers.fetch_sub(1, Relaxed));
         // Two sleepers that race may bind an entry each, so wakers visit all that match.
         let user = self.entries(address).find_map(|entry| entry.join(address));
         let user = user.or_else(|| self.entries(address).find_map(|entry| entry.bind(address)));

@@ -1,6 +1,6 @@
 use super::Side;
-use super::flags::{Flags, Protocol};
-use crate::guard::{mapped_guard, mapping, unlocked};
+use super::flags::Protocol;
+use crate::guard::{OnDrop, mapped_guard, mapping, unlocked};
 use crate::relax::Wait;
 use core::fmt;
 use core::marker::PhantomData;
@@ -44,16 +44,6 @@ pub struct Party<'a, L: ?Sized> {
     side: Side,
 }
 
-/// Lowers a side's flag, unless it is forgotten.
-struct Withdraw<'a>(&'a Flags, Side);
-
-impl Drop for Withdraw<'_> {
-    #[inline]
-    fn drop(&mut self) {
-        self.0.lower(self.1);
-    }
-}
-
 impl<'a, L: Parts + ?Sized> Party<'a, L> {
     /// # Safety
     ///
@@ -66,7 +56,7 @@ impl<'a, L: Parts + ?Sized> Party<'a, L> {
     #[inline]
     pub fn lock(&mut self) -> PartyGuard<'_, L> {
         let (protocol, _) = self.lock.parts();
-        let on_unwind = Withdraw(protocol.flags(), self.side);
+        let on_unwind = OnDrop(|| protocol.flags().lower(self.side));
         protocol.enter::<L::Strategy>(self.side);
         forget(on_unwind);
         PartyGuard { lock: self.lock, side: self.side, value: PhantomData }

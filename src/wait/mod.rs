@@ -19,6 +19,7 @@ pub(crate) use relax::Profile;
 pub use relax::{RelaxStrategy, Wait};
 pub(crate) use strategy::{Address, BeforeSleep, Horizon, Pace, Pair, Shield, Strategy};
 
+use crate::guard::no_unwind;
 use crate::sync::{Ordering, Word, machine};
 use core::marker::PhantomData;
 
@@ -206,21 +207,13 @@ pub(crate) fn store<W: Wait, A: Word>(word: &A, value: A::Value, order: Ordering
 /// Runs `step`, which calls the user's code at a point where unwinding would leave a queue broken.
 #[inline(always)]
 pub(crate) fn abort_on_unwind<T>(step: impl FnOnce() -> T) -> T {
-    struct Abort;
+    no_unwind!(cannot_leave, step())
+}
 
-    impl Drop for Abort {
-        #[inline]
-        fn drop(&mut self) {
-            // A panic in a destructor during unwinding aborts.
-            panic!(
-                "localspin: a relax strategy or hook panicked in a wait that its caller cannot \
-                 leave; keep it from panicking, or use a type whose waiters can leave"
-            );
-        }
-    }
-
-    let abort = Abort;
-    let result = step();
-    core::mem::forget(abort);
-    result
+#[inline]
+fn cannot_leave() {
+    panic!(
+        "localspin: a relax strategy or hook panicked in a wait that its caller cannot leave; keep \
+         it from panicking, or use a type whose waiters can leave"
+    );
 }

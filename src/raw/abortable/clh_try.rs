@@ -1,4 +1,6 @@
-use super::try_queue::{Listen, Queue, Status, try_queue_lock};
+use super::entry::try_lock;
+use super::try_queue::{Listen, Queue, Status};
+use crate::raw::clh::tail::HeldAt;
 use crate::raw::pool::NodeId;
 use crate::relax::{Spin, Wait};
 use crate::sync::AtomicU16;
@@ -58,4 +60,5 @@ impl Listen for OnPredecessor {
     }
 }
 
-try_queue_lock!(ClhTry);
+basics!(fifo ClhTry);
+try_lock!([W: Wait] ClhTry[W] by queue, HeldAt, queue, { queue: Queue::new() });

@@ -31,11 +31,12 @@ impl Tail {
 }
 
 /// Implements `RawMutex` and `Abortable` for a lock with the methods
-/// `contend(&self, Waiter) -> Result<Guard, _>` and `release(&self, Guard)`. After the guard's type
-/// come the field with the queue that has its [`Tail`], and all the fields' initial values.
+/// `contend(&self, Waiter) -> Result<Guard, _>` and `release(&self, Guard)`, or whose field after `by`
+/// has them. After the guard's type come the field with the queue that has its [`Tail`], and all the
+/// fields' initial values.
 macro_rules! try_lock {
     (
-        [$($parameters:tt)*] $lock:ident[$($arguments:tt)*], $guard:ty,
+        [$($parameters:tt)*] $lock:ident[$($arguments:tt)*] $(by $engine:ident)?, $guard:ty,
         $($queue:ident).+, { $($field:ident: $init:expr),* }
     ) => {
         // SAFETY: the writes to the tail put callers in one order, and the lock passes along it to
@@ -48,7 +49,7 @@ macro_rules! try_lock {
             #[inline]
             fn lock(&self) -> $guard {
                 self.try_lock().unwrap_or_else(|| {
-                    let Ok(guard) = self.contend($crate::wait::Waiter::new());
+                    let Ok(guard) = self$(.$engine)?.contend($crate::wait::Waiter::new());
                     guard
                 })
             }
@@ -60,7 +61,7 @@ macro_rules! try_lock {
 
             #[inline]
             unsafe fn unlock(&self, guard: $guard) {
-                self.release(guard);
+                self$(.$engine)?.release(guard);
             }
 
             #[inline]
@@ -75,12 +76,13 @@ macro_rules! try_lock {
         unsafe impl<$($parameters)*> $crate::raw::Abortable for $lock<$($arguments)*> {
             #[inline]
             fn lock_unless(&self, give_up: impl FnMut() -> bool) -> Option<$guard> {
-                let attempt = |give_up: &mut _| {
-                    let waiter = $crate::wait::Waiter::within($crate::wait::Unless(give_up));
-                    ::lock_api::RawMutex::try_lock(self).or_else(|| self.contend(waiter).ok())
-                };
+                let try_lock = || ::lock_api::RawMutex::try_lock(self);
                 // SAFETY: the guard is this lock's.
-                unsafe { $crate::raw::holding::attempt_unless(self, give_up, attempt) }
+                unsafe {
+                    $crate::raw::attempt_unless(self, give_up, |waiter| {
+                        try_lock().or_else(|| self$(.$engine)?.contend(waiter).ok())
+                    })
+                }
             }
         }
     };

@@ -1,12 +1,13 @@
 use super::entry::try_lock;
 use super::skip_queue::{Habits, Queue, Status};
-use crate::clock::Clock;
-use crate::clock::{self, Reading};
-use crate::raw::clh::tail::{HeldAt, Place};
+use crate::clock::{self, Clock, Reading};
+use crate::guard::OnDrop;
+use crate::raw::clh::tail::HeldAt;
 use crate::raw::pool::NodeId;
 use crate::relax::{Spin, Wait};
 use crate::sync::Ordering::Relaxed;
 use crate::wait::{Limit, Waiter};
+use core::cell::Cell;
 use core::marker::PhantomData;
 
 /// The time-published MCS lock, MCS-TP (He, Scherer and Scott, HiPC 2005).
@@ -100,26 +101,17 @@ impl<C: Clock, const STALL_MICROS: u32, W: Wait> McsTp<C, STALL_MICROS, W> {
 
     #[inline]
     fn release(&self, held: HeldAt) {
-        /// Releases even if the clock panics, and then skips nobody.
-        struct Release<'a, W: Wait>(&'a Queue<W>, Place, Option<Recent>);
-
-        impl<W: Wait> Drop for Release<'_, W> {
-            #[inline]
-            fn drop(&mut self) {
-                let Self(queue, holder, recent) = *self;
-                queue.release(holder, 0, |waiter| {
-                    recent.is_none_or(|recent| recent.contains(waiter.word.load(Relaxed)))
-                });
-            }
-        }
-
-        let holder = held.place::<W>();
-        let mut release = Release(&self.queue, holder, None);
+        let (holder, recent) = (held.place::<W>(), Cell::new(None::<Recent>));
+        // It releases even if the clock panics, and then skips nobody.
+        let _release = OnDrop(|| {
+            self.queue.release(holder, 0, |waiter| {
+                recent.get().is_none_or(|recent| recent.contains(waiter.word.load(Relaxed)))
+            });
+        });
         // Anyone who links in after this test is running.
         if self.queue.has_successor(holder) {
-            release.2 = Some(Recent::within::<C>(STALL_MICROS));
+            recent.set(Some(Recent::within::<C>(STALL_MICROS)));
         }
-        drop(release);
     }
 }
 

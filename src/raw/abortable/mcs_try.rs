@@ -1,4 +1,6 @@
-use super::try_queue::{Listen, Queue, Status, try_queue_lock};
+use super::entry::try_lock;
+use super::try_queue::{Listen, Queue, Status};
+use crate::raw::clh::tail::HeldAt;
 use crate::raw::pool::NodeId;
 use crate::relax::{Spin, Wait};
 use crate::sync::AtomicU16;
@@ -65,4 +67,5 @@ impl Listen for OnOwnNode {
     }
 }
 
-try_queue_lock!(McsTry);
+basics!(fifo McsTry);
+try_lock!([W: Wait] McsTry[W] by queue, HeldAt, queue, { queue: Queue::new() });

@@ -24,6 +24,7 @@
 //! The mark, and MCS's ring of the bell, may reach a node that has since been reused. Each then
 //! costs its new owner one more read of its predecessor's status.
 
+use crate::guard::OnDrop;
 use crate::raw::clh::tail::{HeldAt, Place, Tail};
 use crate::raw::pool::{Binding, Invariant, NO_NODE, NodeId};
 use crate::relax::Wait;
@@ -104,24 +105,16 @@ impl<S: Listen, W: Wait> Queue<S, W> {
         }
     }
 
-    #[inline]
-    pub(super) fn acquire<L: Limit>(&self, mut waiter: Waiter<W, L>) -> Result<HeldAt, L::Error> {
-        /// Takes a waiter out of the queue if its wait ends in an error or a panic.
-        struct Leave<'a, S: Listen, W: Wait>(&'a Queue<S, W>, NodeId, Place);
-
-        impl<S: Listen, W: Wait> Drop for Leave<'_, S, W> {
-            fn drop(&mut self) {
-                self.0.retire(Place::Node(self.1), Some(self.2));
-            }
-        }
-
+    #[cold]
+    pub(super) fn contend<L: Limit>(&self, mut waiter: Waiter<W, L>) -> Result<HeldAt, L::Error> {
         let Some(me) = self.tail.claim_or_acquire(&self.binding, &mut waiter)? else {
             return Ok(HeldAt::NODELESS);
         };
         me.verdict.store(Status::OPEN.0, Relaxed);
         let mut ahead = self.tail.append::<W>(me);
         while let Some((predecessor, seen)) = ahead.and_then(|place| self.follow(me, place)) {
-            let leave = Leave(self, me, predecessor);
+            // For a wait that ends in an error or a panic.
+            let leave = OnDrop(|| self.retire(Place::Node(me), Some(predecessor)));
             S::idle(me, self.status(predecessor), seen, &mut waiter)?;
             mem::forget(leave);
             ahead = Some(predecessor);
@@ -228,28 +221,3 @@ impl<S, W> Drop for Queue<S, W> {
         }
     }
 }
-
-/// Implements the locking traits for a lock that is one [`Queue`], named `queue`.
-macro_rules! try_queue_lock {
-    ($lock:ident) => {
-        const _: () = {
-            use $crate::raw::clh::tail::HeldAt;
-
-            impl<W: Wait> $lock<W> {
-                #[cold]
-                fn contend<L: Limit>(&self, waiter: Waiter<W, L>) -> Result<HeldAt, L::Error> {
-                    self.queue.acquire(waiter)
-                }
-
-                #[inline]
-                fn release(&self, held: HeldAt) {
-                    self.queue.release(held);
-                }
-            }
-
-    basics!(fifo $lock);
-    super::entry::try_lock!([W: Wait] $lock[W], HeldAt, queue, { queue: Queue::new() });
-        };
-    };
-}
-pub(super) use try_queue_lock;

@@ -7,6 +7,7 @@
 //! meanwhile be inherited, queued again, and be the tail once more with the lock held. So `try_lock`
 //! pins the node first, and nobody queues on a pinned node.
 
+use crate::guard::OnDrop;
 use crate::raw::mcs::lock::HeldWith;
 use crate::raw::pool::{self, Invariant, Node, NodeId, foreign};
 use crate::relax::{Spin, Wait};
@@ -126,18 +127,6 @@ impl<W: Wait> ClhSwap<W> {
     /// [`with_clh_node`](crate::mutex::GenericMutex::with_clh_node).
     #[inline(always)]
     pub fn with_node<T>(&self, node: &mut ClhNode<W>, section: impl FnOnce() -> T) -> T {
-        struct Release<'a, W: Wait>(&'a ClhSwap<W>, Option<&'static Node>);
-
-        impl<W: Wait> Drop for Release<'_, W> {
-            #[inline]
-            fn drop(&mut self) {
-                match self.1 {
-                    Some(_) => self.0.hand_over(self.1),
-                    None => self.0.release_nodeless(),
-                }
-            }
-        }
-
         let mine = match node.node {
             Some(mine) if is_unpinned(mine) => {
                 node.node = self.acquire(mine);
@@ -145,7 +134,8 @@ impl<W: Wait> ClhSwap<W> {
             }
             _ => self.acquire_with_another(node),
         };
-        let _release = Release(self, mine);
+        let _release =
+            OnDrop(|| if mine.is_some() { self.hand_over(mine) } else { self.release_nodeless() });
         section()
     }
 

@@ -10,12 +10,12 @@ mod small;
 mod waiting;
 
 use crate::config::NO_QUEUE;
-use crate::raw::Abortable;
 use crate::raw::simple::flag::Flag;
+use crate::raw::{Abortable, attempt_unless};
 use crate::relax::{Spin, Wait};
 use crate::sync::Ordering::Relaxed;
 use crate::sync::plain::Byte;
-use crate::wait::{Waiter, patience};
+use crate::wait::{Unless, Waiter, patience};
 use core::panic::Location;
 use lock_api::{GuardSend, RawMutex};
 use queue::Queue;
@@ -165,10 +165,10 @@ unsafe impl<W: Wait> RawMutex for Hybrid<W> {
 }
 
 // SAFETY: once `locked` is set, only the destructor of `give_up` can unwind, and
-// `take_unless` then releases the lock. A waiter's place is given up when it is dropped.
+// `attempt_unless` then releases the lock. A waiter's place is given up when it is dropped.
 unsafe impl<W: Wait> Abortable for Hybrid<W> {
     fn lock_unless(&self, give_up: impl FnMut() -> bool) -> Option<GuardSend> {
-        let taken = self.locked.take_unless(give_up, |mut waiter| {
+        let take = |mut waiter: Waiter<W, Unless<&mut _>>| {
             if NO_QUEUE {
                 return small::acquire(&self.locked, &self.overtakes, waiter).is_ok()
                     || self.locked.test_and_take();
@@ -178,7 +178,8 @@ unsafe impl<W: Wait> Abortable for Hybrid<W> {
             self.take_as_newcomer()
                 || self.acquire(&mut waiter).is_ok()
                 || self.locked.test_and_take().then(|| self.overtakes.store(0, Relaxed)).is_some()
-        });
-        taken.then(GuardSend::new)
+        };
+        // SAFETY: the guard stands for `locked`, which this has set.
+        unsafe { attempt_unless(self, give_up, |waiter| take(waiter).then(GuardSend::new)) }
     }
 }

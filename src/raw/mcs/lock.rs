@@ -1,4 +1,5 @@
 use super::queue::Queue;
+use crate::guard::OnDrop;
 use crate::raw::pool::{self, Node, NodeId};
 use crate::relax::{Spin, Wait};
 use crate::tables::McsNode;
@@ -43,20 +44,10 @@ impl<W: Wait> Mcs<W> {
     /// ```
     #[inline]
     pub fn with_node<T>(&self, node: &mut McsNode, section: impl FnOnce() -> T) -> T {
-        struct Release<'a, W: Wait>(&'a Queue<W>, &'a McsNode);
-
-        impl<W: Wait> Drop for Release<'_, W> {
-            #[inline]
-            fn drop(&mut self) {
-                // SAFETY: made only once the lock is held with this node.
-                unsafe { self.0.release(self.1) }
-            }
-        }
-
-        // SAFETY: we borrow the node exclusively, and `Release` takes it out of the queue on every
-        // way out of this function.
+        // SAFETY: we borrow the node exclusively, and take it out of the queue on every way out.
         unsafe { self.queue.acquire(node) };
-        let _release = Release(&self.queue, node);
+        // SAFETY: the lock is held with this node.
+        let _release = OnDrop(|| unsafe { self.queue.release(node) });
         section()
     }
 }

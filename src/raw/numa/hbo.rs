@@ -1,9 +1,8 @@
-use crate::raw::Abortable;
-use crate::raw::holding::attempt_unless;
+use crate::raw::{Abortable, attempt_unless};
 use crate::relax::{Spin, Wait};
 use crate::sync::AtomicU8;
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
-use crate::wait::{self, Doubling, Limit, Unless, Waiter};
+use crate::wait::{self, Doubling, Limit, Waiter};
 use core::marker::PhantomData;
 use lock_api::{GuardSend, RawMutex};
 
@@ -113,10 +112,7 @@ unsafe impl<W: Wait> RawMutex for Hbo<W> {
 // SAFETY: a waiter writes nothing until it has the lock, so it can leave at any point.
 unsafe impl<W: Wait> Abortable for Hbo<W> {
     fn lock_unless(&self, give_up: impl FnMut() -> bool) -> Option<GuardSend> {
-        let attempt = |give_up: &mut _| {
-            self.acquire(Waiter::within(Unless(give_up))).is_ok().then(GuardSend::new)
-        };
         // SAFETY: the guard is this lock's.
-        unsafe { attempt_unless(self, give_up, attempt) }
+        unsafe { attempt_unless(self, give_up, |it| self.acquire(it).is_ok().then(GuardSend::new)) }
     }
 }

@@ -3,7 +3,7 @@
 use crate::relax::Wait;
 use crate::sync::Ordering::{Relaxed, Release};
 use crate::sync::plain::Bit;
-use crate::wait::{self, Limit, Unless, Waiter};
+use crate::wait::{self, Limit, Waiter};
 use core::marker::PhantomData;
 
 /// Whoever changes it from clear to set holds the lock. `W` is how its waiters are woken.
@@ -45,27 +45,6 @@ impl<W: Wait> Flag<W> {
                 return Ok(());
             }
         }
-    }
-
-    /// Runs `attempt`, which says whether it took the flag, with a waiter that `give_up` limits. If
-    /// the destructor of `give_up` then panics, the flag is cleared again.
-    #[inline]
-    pub(in crate::raw) fn take_unless<F: FnMut() -> bool>(
-        &self,
-        mut give_up: F,
-        attempt: impl FnOnce(Waiter<W, Unless<&mut F>>) -> bool,
-    ) -> bool {
-        struct Undo<'a, W: Wait>(&'a Flag<W>);
-
-        impl<W: Wait> Drop for Undo<'_, W> {
-            fn drop(&mut self) {
-                self.0.clear();
-            }
-        }
-
-        let undo = attempt(Waiter::within(Unless(&mut give_up))).then(|| Undo(self));
-        drop(give_up);
-        undo.map(core::mem::forget).is_some()
     }
 
     #[inline(always)]
@@ -127,9 +106,12 @@ macro_rules! flag_lock {
         // SAFETY: a waiter writes nothing until it has the lock, so it can leave at any point.
         unsafe impl<W: Wait> $crate::raw::Abortable for $lock<W> {
             fn lock_unless(&self, give_up: impl FnMut() -> bool) -> Option<Self::Guard> {
-                self.flag
-                    .take_unless(give_up, |waiter| self.flag.take() || self.contend(waiter).is_ok())
-                    .then(Self::Guard::new)
+                // SAFETY: the guard stands for the flag, which this has set.
+                unsafe {
+                    $crate::raw::attempt_unless::<_, W, _>(self, give_up, |waiter| {
+                        (self.flag.take() || self.contend(waiter).is_ok()).then(Self::Guard::new)
+                    })
+                }
             }
         }
     };

@@ -20,6 +20,7 @@ mod status;
 
 pub(in crate::raw) use status::Status;
 
+use crate::guard::OnDrop;
 use crate::raw::clh::tail::{Place, Tail};
 use crate::raw::pool::{self, Binding, Invariant, NO_NODE, NodeId};
 use crate::relax::Wait;
@@ -170,30 +171,21 @@ impl<W: Wait> Queue<W> {
     }
 
     /// Waits to be granted the lock or, giving `None`, skipped.
-    fn wait<H: Habits<W>, L: Limit>(
+    fn wait<L: Limit>(
         &self,
         position: Position,
-        habits: &H,
+        habits: &impl Habits<W>,
         waiter: &mut Waiter<W, L>,
     ) -> Result<Option<Turn>, L::Error> {
-        /// Abandons the position if the wait ends in an error or a panic.
-        struct Leave<'a, W: Wait, H: Habits<W>>(&'a Queue<W>, Position, &'a H);
-
-        impl<W: Wait, H: Habits<W>> Drop for Leave<'_, W, H> {
-            fn drop(&mut self) {
-                if let Some(turn) = self.0.abandon(self.1) {
-                    self.2.decline(self.0, turn);
-                }
-            }
-        }
-
         loop {
             // Acquire: pairs with the grant in `release`, or with `dismiss`.
             let seen = Status(position.node.status.load(Acquire));
             if !seen.is_undecided() {
                 return Ok(Self::settle(position.node, seen));
             }
-            let leave = Leave(self, position, habits);
+            // For a wait that ends in an error or a panic.
+            let leave =
+                OnDrop(|| _ = self.abandon(position).map(|turn| habits.decline(self, turn)));
             habits.idle(position.node, seen, waiter)?;
             mem::forget(leave);
         }
