@@ -55,32 +55,49 @@ macro_rules! formats {
 }
 pub(crate) use formats;
 
-/// Makes a guard print as its value `T` does, and cross `catch_unwind` as a pointer to it would.
+/// Makes a guard dereference to its value `T` and print as that does, and cross `catch_unwind` as a
+/// pointer to it would. The first brackets hold `mut` if the guard is exclusive.
+///
+/// # Safety
+///
+/// `$value` points to a `T` that the guard may use in that way for as long as it lasts.
 macro_rules! like_the_value {
-    ([$($params:tt)*] $guard:ty) => {
-        impl<$($params)*> core::fmt::Debug for $guard
-        where
-            T: core::fmt::Debug,
-        {
+    (unsafe [mut] [$($params:tt)*] $guard:ty, |$this:ident| $value:expr) => {
+        $crate::guard::like_the_value!(unsafe [] [$($params)*] $guard, |$this| $value);
+
+        impl<$($params)*> core::ops::DerefMut for $guard {
+            #[inline(always)]
+            fn deref_mut(&mut $this) -> &mut T {
+                // SAFETY: the caller's promise, and the guard is borrowed exclusively.
+                unsafe { &mut *$value }
+            }
+        }
+    };
+    (unsafe [] [$($params:tt)*] $guard:ty, |$this:ident| $value:expr) => {
+        impl<$($params)*> core::ops::Deref for $guard {
+            type Target = T;
+
+            #[inline(always)]
+            fn deref(&$this) -> &T {
+                // SAFETY: the caller's promise.
+                unsafe { &*$value }
+            }
+        }
+
+        impl<$($params)*> core::fmt::Debug for $guard where T: core::fmt::Debug {
             fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
                 T::fmt(self, f)
             }
         }
 
-        impl<$($params)*> core::fmt::Display for $guard
-        where
-            T: core::fmt::Display,
-        {
+        impl<$($params)*> core::fmt::Display for $guard where T: core::fmt::Display {
             fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
                 T::fmt(self, f)
             }
         }
 
         #[cfg(feature = "defmt")]
-        impl<$($params)*> defmt::Format for $guard
-        where
-            T: defmt::Format,
-        {
+        impl<$($params)*> defmt::Format for $guard where T: defmt::Format {
             fn format(&self, f: defmt::Formatter<'_>) {
                 T::format(self, f);
             }
@@ -94,11 +111,14 @@ pub(crate) use like_the_value;
 
 /// Defines the guard for a part of a locked value. `$hold` releases the lock when it is dropped.
 ///
-/// The brackets hold the parameters after `T`: as declared, as an `impl` takes them, and by name.
+/// The first three brackets hold the parameters after `T`: as declared, as an `impl` takes them, and by
+/// name. Then comes `[mut] Send` for an exclusive guard or `[] Sync` for a shared one, which is what
+/// sending it asks of `T`.
 macro_rules! mapped_guard {
     (
         $(#[$attribute:meta])*
-        $name:ident [$($declared:tt)*] [$($params:tt)*] [$($args:tt)*], $hold:ty
+        $name:ident [$($declared:tt)*] [$($params:tt)*] [$($args:tt)*],
+        [$($mut:tt)?] $sendable:ident, $hold:ty $(, Sync only if $also:ty)?
     ) => {
         $(#[$attribute])*
         ///
@@ -108,26 +128,30 @@ macro_rules! mapped_guard {
         pub struct $name<'a, T: ?Sized, $($declared)*> {
             hold: $hold,
             /// Not a reference, which would claim the value for a moment after the unlock.
-            value: *mut T,
-            /// Makes `T` outlive `'a`. Otherwise a second `map` could follow a short-lived reference in `T`.
-            borrow: core::marker::PhantomData<&'a mut T>,
+            value: core::ptr::NonNull<T>,
+            /// Gives the variance, and makes `T` outlive `'a`. Otherwise a second `map` could follow a
+            /// short-lived reference in `T`.
+            borrow: core::marker::PhantomData<&'a $($mut)? T>,
         }
 
-        // SAFETY: it is as good as a `&mut T` and the hold.
-        unsafe impl<'a, T: ?Sized + Send, $($params)*> Send for $name<'a, T, $($args)*>
+        // SAFETY: it is as good as that reference and the hold.
+        unsafe impl<'a, T: ?Sized + $sendable, $($params)*> Send for $name<'a, T, $($args)*>
         where
             $hold: Send,
         {
         }
         // SAFETY: a shared guard gives only a `&T`.
-        unsafe impl<T: ?Sized + Sync, $($params)*> Sync for $name<'_, T, $($args)*> {}
+        unsafe impl<'a, T: ?Sized + Sync, $($params)*> Sync for $name<'a, T, $($args)*>
+        $(where $also: Sync)?
+        {
+        }
 
         impl<'a, T: ?Sized, $($params)*> $name<'a, T, $($args)*> {
             /// # Safety
             ///
-            /// `value` is valid, and the caller's alone, for as long as `hold` lasts.
+            /// `value` may be borrowed in the guard's way for as long as `hold` lasts.
             #[inline]
-            unsafe fn new(hold: $hold, value: *mut T) -> Self {
+            pub(super) unsafe fn new(hold: $hold, value: core::ptr::NonNull<T>) -> Self {
                 Self { hold, value, borrow: core::marker::PhantomData }
             }
 
@@ -136,55 +160,43 @@ macro_rules! mapped_guard {
                 self.hold
             }
 
-            $crate::guard::mapping!(T => $name[$($args)*]);
+            $crate::guard::mapping!([$($mut)?] T => $name[$($args)*]);
         }
 
-        impl<T: ?Sized, $($params)*> core::ops::Deref for $name<'_, T, $($args)*> {
-            type Target = T;
-
-            #[inline]
-            fn deref(&self) -> &T {
-                // SAFETY: the lock is held.
-                unsafe { &*self.value }
-            }
-        }
-
-        impl<T: ?Sized, $($params)*> core::ops::DerefMut for $name<'_, T, $($args)*> {
-            #[inline]
-            fn deref_mut(&mut self) -> &mut T {
-                // SAFETY: the lock is held, by this guard alone.
-                unsafe { &mut *self.value }
-            }
-        }
-
-        $crate::guard::like_the_value!([T: ?Sized, $($params)*] $name<'_, T, $($args)*>);
+        // SAFETY: by the contract of `new`.
+        $crate::guard::like_the_value!(
+            unsafe [$($mut)?] [T: ?Sized, $($params)*] $name<'_, T, $($args)*>,
+            |self| self.value.as_ptr()
+        );
     };
 }
 pub(crate) use mapped_guard;
 
-/// Gives `map` and `try_map` to an exclusive guard that has the lifetime `'a` and a method
-/// `into_hold`.
+/// Gives `map` and `try_map` to a guard that has the lifetime `'a` and a method `into_hold`. The first
+/// brackets hold `mut` if it is exclusive.
 macro_rules! mapping {
-    ($value:ty => $mapped:ident[$($args:tt)*]) => {
+    ($(#[$doc:meta])* [$($mut:tt)?] $value:ty => $mapped:ident[$($args:tt)*]) => {
         /// Narrows the guard to the part of its value that `part` picks. The lock stays held, unless
         /// `part` panics.
+        $(#[$doc])*
         #[inline]
         pub fn map<U: ?Sized>(
-            mut this: Self,
-            part: impl FnOnce(&mut $value) -> &mut U,
+            $($mut)? this: Self,
+            part: impl FnOnce(&$($mut)? $value) -> &$($mut)? U,
         ) -> $mapped<'a, U, $($args)*> {
-            let value = core::ptr::from_mut(part(&mut *this));
-            // SAFETY: the part is borrowed from the value, which the hold keeps ours.
+            let value = core::ptr::NonNull::from(part(&$($mut)? *this));
+            // SAFETY: the part is borrowed from the value, to which the hold keeps the guard's right.
             unsafe { $mapped::new(this.into_hold(), value) }
         }
 
         /// As [`map`](Self::map), but gives the guard back if `part` finds nothing.
         #[inline]
         pub fn try_map<U: ?Sized>(
-            mut this: Self,
-            part: impl FnOnce(&mut $value) -> Option<&mut U>,
+            $($mut)? this: Self,
+            part: impl FnOnce(&$($mut)? $value) -> Option<&$($mut)? U>,
         ) -> Result<$mapped<'a, U, $($args)*>, Self> {
-            let Some(value) = part(&mut *this).map(core::ptr::from_mut) else { return Err(this) };
+            let value = part(&$($mut)? *this).map(core::ptr::NonNull::from);
+            let Some(value) = value else { return Err(this) };
             // SAFETY: as in `map`.
             Ok(unsafe { $mapped::new(this.into_hold(), value) })
         }

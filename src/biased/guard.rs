@@ -1,10 +1,9 @@
 use super::HeavyFence;
-use crate::guard::{mapped_guard, mapping, unlocked};
+use crate::guard::{like_the_value, mapped_guard, mapping, unlocked};
 use crate::raw::{Biased, Raised, ThreadOblivious};
 use crate::relax::Wait;
 use core::marker::PhantomData;
 use core::mem::forget;
-use core::ops::{Deref, DerefMut};
 
 /// The preferred thread's access to the value. Dropping it unlocks, with one store.
 ///
@@ -59,7 +58,7 @@ impl<'a, T: ?Sized> PreferredGuard<'a, T> {
         Self { held, lock, value, borrow: PhantomData }
     }
 
-    mapping!(T => MappedPreferredGuard[]);
+    mapping!([mut] T => MappedPreferredGuard[]);
 
     /// Releases the lock while `section` runs, and then waits for it again, even if `section`
     /// panics. A panic in that wait aborts.
@@ -106,29 +105,12 @@ mapped_guard! {
     /// *PreferredGuard::map(preferred.lock(), |pair| &mut pair.1) += 1;
     /// assert_eq!(*pair.lock(), (1, 3));
     /// ```
-    MappedPreferredGuard[][][], Hold<'a>
+    MappedPreferredGuard[][][], [mut] Send, Hold<'a>
 }
 
 /// The duty to lower the preferred side's flag.
 #[allow(missing_debug_implementations, dead_code, reason = "it is only dropped")]
 pub struct Hold<'a>(Raised<'a>);
 
-impl<T: ?Sized> Deref for PreferredGuard<'_, T> {
-    type Target = T;
-
-    #[inline]
-    fn deref(&self) -> &T {
-        // SAFETY: the lock is held.
-        unsafe { &*self.value }
-    }
-}
-
-impl<T: ?Sized> DerefMut for PreferredGuard<'_, T> {
-    #[inline]
-    fn deref_mut(&mut self) -> &mut T {
-        // SAFETY: the lock is held, by this guard alone.
-        unsafe { &mut *self.value }
-    }
-}
-
-crate::guard::like_the_value!([T: ?Sized] PreferredGuard<'_, T>);
+// SAFETY: the lock is held, by this guard alone.
+like_the_value!(unsafe [mut] [T: ?Sized] PreferredGuard<'_, T>, |self| self.value);

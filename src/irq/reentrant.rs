@@ -1,7 +1,7 @@
 //! A masking mutex that its holder may lock again.
 
 use super::{MaskGuard, mask};
-use crate::guard::{like_the_value, unlocked};
+use crate::guard::{like_the_value, mapped_guard, mapping, unlocked};
 use crate::kernel::Kernel;
 use crate::raw::Hybrid;
 use crate::wait::{Unless, Waiter};
@@ -9,7 +9,6 @@ use core::cell::UnsafeCell;
 use core::marker::PhantomData;
 use core::mem::forget;
 use core::num::NonZeroUsize;
-use core::ops::Deref;
 use lock_api::{GetThreadId, RawMutex, RawReentrantMutex};
 
 /// Names a caller by its CPU.
@@ -143,7 +142,8 @@ crate::guard::formats! {
 }
 
 /// One acquisition. It is neither `Send` nor `Sync`.
-struct Hold<'a, K: Kernel, L: RawMutex> {
+#[allow(missing_debug_implementations, reason = "it cannot be named outside")]
+pub struct Hold<'a, K: Kernel, L: RawMutex> {
     raw: &'a RawReentrantMutex<L, ByCpu<K>>,
     _masked: MaskGuard<K>,
     local: PhantomData<*const ()>,
@@ -166,37 +166,32 @@ pub struct ReentrantMutexGuard<'a, T: ?Sized, K: Kernel, L: RawMutex = Hybrid<K>
     hold: Hold<'a, K, L>,
 }
 
-/// Shared access to a part of the value in a [`ReentrantMutex`].
-///
-/// ```
-#[doc = include_str!("example_kernel.txt")]
-/// use localspin::irq::{ReentrantMutex, ReentrantMutexGuard};
-///
-/// let pair = ReentrantMutex::<_, MyKernel>::new((1, 2));
-/// assert_eq!(*ReentrantMutexGuard::map(pair.lock(), |pair| &pair.1), 2);
-/// ```
-///
-/// The part must live as long as the guard may:
-///
-/// ```compile_fail,E0515
-/// # // It compiles with `&1` for `&local`.
-#[doc = include_str!("example_kernel.txt")]
-/// use localspin::irq::{MappedReentrantMutexGuard as Mapped, ReentrantMutexGuard as Guard};
-///
-/// fn dangle(guard: Guard<'static, (), MyKernel>) -> Mapped<'static, u8, MyKernel> {
-///     let local = 1;
-///     let reference = &local;
-///     Mapped::map(Guard::map(guard, move |_| &*Box::leak(Box::new(reference))), |it| &**it)
-/// }
-/// ```
-#[must_use = "the lock is released when this is dropped"]
-#[clippy::has_significant_drop]
-pub struct MappedReentrantMutexGuard<'a, T: ?Sized, K: Kernel, L: RawMutex = Hybrid<K>> {
-    /// Not a reference, which would claim the value for a moment after the unlock.
-    value: *const T,
-    /// Makes `T` outlive `'a`. Otherwise a second `map` could follow a short-lived reference in `T`.
-    borrow: PhantomData<&'a T>,
-    hold: Hold<'a, K, L>,
+mapped_guard! {
+    /// Shared access to a part of the value in a [`ReentrantMutex`].
+    ///
+    /// ```
+    #[doc = include_str!("example_kernel.txt")]
+    /// use localspin::irq::{ReentrantMutex, ReentrantMutexGuard};
+    ///
+    /// let pair = ReentrantMutex::<_, MyKernel>::new((1, 2));
+    /// assert_eq!(*ReentrantMutexGuard::map(pair.lock(), |pair| &pair.1), 2);
+    /// ```
+    ///
+    /// The part must live as long as the guard may:
+    ///
+    /// ```compile_fail,E0515
+    /// # // It compiles with `&1` for `&local`.
+    #[doc = include_str!("example_kernel.txt")]
+    /// use localspin::irq::{MappedReentrantMutexGuard as Mapped, ReentrantMutexGuard as Guard};
+    ///
+    /// fn dangle(guard: Guard<'static, (), MyKernel>) -> Mapped<'static, u8, MyKernel> {
+    ///     let local = 1;
+    ///     let reference = &local;
+    ///     Mapped::map(Guard::map(guard, move |_| &*Box::leak(Box::new(reference))), |it| &**it)
+    /// }
+    /// ```
+    MappedReentrantMutexGuard[K: Kernel, L: RawMutex = Hybrid<K>][K: Kernel, L: RawMutex][K, L],
+    [] Sync, Hold<'a, K, L>, Sync only if Hold<'a, K, L>
 }
 
 impl<'a, T: ?Sized, K: Kernel, L: RawMutex> ReentrantMutexGuard<'a, T, K, L> {
@@ -214,51 +209,15 @@ impl<'a, T: ?Sized, K: Kernel, L: RawMutex> ReentrantMutexGuard<'a, T, K, L> {
         unlocked!(drop(unsafe { core::ptr::read(&this.hold) }), section, forget(mutex.lock()))
     }
 
-    fn value(&self) -> *const T {
-        self.mutex.data.get()
+    mapping!([] T => MappedReentrantMutexGuard[K, L]);
+
+    fn into_hold(self) -> Hold<'a, K, L> {
+        self.hold
     }
 }
 
-impl<T: ?Sized, K: Kernel, L: RawMutex> MappedReentrantMutexGuard<'_, T, K, L> {
-    fn value(&self) -> *const T {
-        self.value
-    }
-}
-
-macro_rules! shared_guard {
-    ($guard:ident) => {
-        impl<'a, T: ?Sized, K: Kernel, L: RawMutex> $guard<'a, T, K, L> {
-            /// Narrows the guard to the part of its value that `part` picks.
-            pub fn map<U: ?Sized>(
-                this: Self,
-                part: impl FnOnce(&T) -> &U,
-            ) -> MappedReentrantMutexGuard<'a, U, K, L> {
-                MappedReentrantMutexGuard { value: part(&this), borrow: PhantomData, hold: this.hold }
-            }
-
-            /// As [`map`](Self::map), but gives the guard back if `part` finds nothing.
-            pub fn try_map<U: ?Sized>(
-                this: Self,
-                part: impl FnOnce(&T) -> Option<&U>,
-            ) -> Result<MappedReentrantMutexGuard<'a, U, K, L>, Self> {
-                let Some(value) = part(&this).map(core::ptr::from_ref) else { return Err(this) };
-                Ok(MappedReentrantMutexGuard { value, borrow: PhantomData, hold: this.hold })
-            }
-        }
-
-        impl<T: ?Sized, K: Kernel, L: RawMutex> Deref for $guard<'_, T, K, L> {
-            type Target = T;
-
-            #[inline]
-            fn deref(&self) -> &T {
-                // SAFETY: this CPU holds the lock, and no guard gives an exclusive borrow.
-                unsafe { &*self.value() }
-            }
-        }
-
-        like_the_value!([T: ?Sized, K: Kernel, L: RawMutex] $guard<'_, T, K, L>);
-    };
-}
-
-shared_guard!(ReentrantMutexGuard);
-shared_guard!(MappedReentrantMutexGuard);
+// SAFETY: this CPU holds the lock, and no guard gives an exclusive borrow.
+like_the_value!(
+    unsafe [] [T: ?Sized, K: Kernel, L: RawMutex] ReentrantMutexGuard<'_, T, K, L>,
+    |self| self.mutex.data.get()
+);

@@ -1,10 +1,9 @@
 use super::kept::Kept;
 use super::params::{Own, WaitsFor};
 use super::{DefaultLock, GenericMutex};
-use crate::guard::{mapped_guard, mapping, unlocked};
+use crate::guard::{like_the_value, mapped_guard, mapping, unlocked};
 use core::marker::PhantomData;
 use core::mem::ManuallyDrop;
-use core::ops::{Deref, DerefMut};
 use lock_api::RawMutex;
 
 /// Access to the value in a [`GenericMutex`]. Dropping it unlocks.
@@ -65,7 +64,7 @@ impl<'a, L: RawMutex, T: ?Sized, R> GenericMutexGuard<'a, L, T, R> {
         unsafe { &mut *ManuallyDrop::new(this).mutex.as_mut_ptr() }
     }
 
-    mapping!(T => MappedMutexGuard[L]);
+    mapping!([mut] T => MappedMutexGuard[L]);
 
     /// The mutex that this guard holds.
     ///
@@ -164,25 +163,7 @@ mapped_guard! {
     ///     Mapped::map(Guard::map(guard, move |_| Box::leak(Box::new(reference))), |it| &mut **it)
     /// }
     /// ```
-    MappedMutexGuard[L: RawMutex = DefaultLock][L: RawMutex][L], Hold<'a, L>
-}
-
-impl<L: RawMutex, T: ?Sized, R> Deref for GenericMutexGuard<'_, L, T, R> {
-    type Target = T;
-
-    #[inline(always)]
-    fn deref(&self) -> &T {
-        // SAFETY: the lock is held.
-        unsafe { &*self.mutex.as_mut_ptr() }
-    }
-}
-
-impl<L: RawMutex, T: ?Sized, R> DerefMut for GenericMutexGuard<'_, L, T, R> {
-    #[inline(always)]
-    fn deref_mut(&mut self) -> &mut T {
-        // SAFETY: the lock is held, by this guard alone.
-        unsafe { &mut *self.mutex.as_mut_ptr() }
-    }
+    MappedMutexGuard[L: RawMutex = DefaultLock][L: RawMutex][L], [mut] Send, Hold<'a, L>
 }
 
 impl<L: RawMutex, T: ?Sized, R> Drop for GenericMutexGuard<'_, L, T, R> {
@@ -193,4 +174,8 @@ impl<L: RawMutex, T: ?Sized, R> Drop for GenericMutexGuard<'_, L, T, R> {
     }
 }
 
-crate::guard::like_the_value!([L: RawMutex, T: ?Sized, R] GenericMutexGuard<'_, L, T, R>);
+// SAFETY: the lock is held, by this guard alone.
+like_the_value!(
+    unsafe [mut] [L: RawMutex, T: ?Sized, R] GenericMutexGuard<'_, L, T, R>,
+    |self| self.mutex.as_mut_ptr()
+);

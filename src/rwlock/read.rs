@@ -1,11 +1,10 @@
 use super::GenericRwLock;
-use super::mapped::{MappedRwLockReadGuard, ReadHold, shared_mapping};
+use super::mapped::{MappedRwLockReadGuard, ReadHold};
 use super::params::WaitsFor;
-use crate::guard::unlocked;
+use crate::guard::{like_the_value, mapping, unlocked};
 use crate::mutex::params::Own;
 use core::marker::PhantomData;
 use core::mem::ManuallyDrop;
-use core::ops::Deref;
 use lock_api::RawRwLock;
 
 /// Shared access to the value in a [`GenericRwLock`]. Dropping it unlocks.
@@ -68,7 +67,7 @@ impl<'a, L: RawRwLock, T: ?Sized, R> GenericReadGuard<'a, L, T, R> {
         unsafe { &*ManuallyDrop::new(this).data }
     }
 
-    shared_mapping!();
+    mapping!([] T => MappedRwLockReadGuard[L]);
 
     /// Releases the share while `section` runs, and then waits for it again, even if `section`
     /// panics. A panic in that wait aborts. A guard from `read_recursive` does not wait if its thread
@@ -111,16 +110,6 @@ impl<'a, L: RawRwLock, T: ?Sized, R> GenericReadGuard<'a, L, T, R> {
     }
 }
 
-impl<L: RawRwLock, T: ?Sized, R> Deref for GenericReadGuard<'_, L, T, R> {
-    type Target = T;
-
-    #[inline(always)]
-    fn deref(&self) -> &T {
-        // SAFETY: the lock is borrowed, and the share keeps writers out.
-        unsafe { &*self.data }
-    }
-}
-
 impl<L: RawRwLock, T: ?Sized, R> Drop for GenericReadGuard<'_, L, T, R> {
     #[inline(always)]
     fn drop(&mut self) {
@@ -129,4 +118,5 @@ impl<L: RawRwLock, T: ?Sized, R> Drop for GenericReadGuard<'_, L, T, R> {
     }
 }
 
-crate::guard::like_the_value!([L: RawRwLock, T: ?Sized, R] GenericReadGuard<'_, L, T, R>);
+// SAFETY: the lock is borrowed, and the share keeps writers out.
+like_the_value!(unsafe [] [L: RawRwLock, T: ?Sized, R] GenericReadGuard<'_, L, T, R>, |self| self.data);

@@ -1,12 +1,11 @@
 //! The two guards that can reach a `&mut T`.
 
-use super::mapped::{MappedRwLockReadGuard, ReadHold, shared_mapping};
+use super::mapped::{MappedRwLockReadGuard, ReadHold};
 use super::params::{WaitsFor, WaitsToUpgrade};
 use super::{GenericReadGuard, GenericRwLock};
-use crate::guard::unlocked;
+use crate::guard::{like_the_value, mapping, unlocked};
 use crate::mutex::params::Own;
 use core::mem::ManuallyDrop;
-use core::ops::{Deref, DerefMut};
 use lock_api::{RawRwLock, RawRwLockDowngrade, RawRwLockUpgrade, RawRwLockUpgradeDowngrade};
 
 /// Defines a guard over a `$bound` lock, which holds an `L::$held` and gives it to `$unlock`.
@@ -14,7 +13,7 @@ use lock_api::{RawRwLock, RawRwLockDowngrade, RawRwLockUpgrade, RawRwLockUpgrade
 macro_rules! guard {
     (
         $(#[$doc:meta])*
-        $guard:ident, $bound:ident, $held:ident, $unlock:ident, $waits:ident::$relock:ident
+        $guard:ident $access:tt, $bound:ident, $held:ident, $unlock:ident, $waits:ident::$relock:ident
     ) => {
         $(#[$doc])*
         #[must_use = "the lock is released when this is dropped"]
@@ -80,16 +79,6 @@ macro_rules! guard {
             }
         }
 
-        impl<L: $bound, T: ?Sized, R> Deref for $guard<'_, L, T, R> {
-            type Target = T;
-
-            #[inline(always)]
-            fn deref(&self) -> &T {
-                // SAFETY: the guard keeps all other writers out.
-                unsafe { &*self.lock.as_mut_ptr() }
-            }
-        }
-
         impl<L: $bound, T: ?Sized, R> Drop for $guard<'_, L, T, R> {
             #[inline(always)]
             fn drop(&mut self) {
@@ -98,7 +87,11 @@ macro_rules! guard {
             }
         }
 
-        crate::guard::like_the_value!([L: $bound, T: ?Sized, R] $guard<'_, L, T, R>);
+        // SAFETY: the guard keeps all other writers out, and is `mut` only if it keeps readers out too.
+        like_the_value!(
+            unsafe $access [L: $bound, T: ?Sized, R] $guard<'_, L, T, R>,
+            |self| self.lock.as_mut_ptr()
+        );
     };
 }
 
@@ -121,7 +114,7 @@ guard! {
     /// let sync_only = std::sync::Mutex::new(());
     /// send(localspin::RwLock::new(sync_only.lock().unwrap()).write());
     /// ```
-    GenericWriteGuard, RawRwLock, ExclusiveGuard, unlock_exclusive, WaitsFor::write
+    GenericWriteGuard [mut], RawRwLock, ExclusiveGuard, unlock_exclusive, WaitsFor::write
 }
 
 guard! {
@@ -145,7 +138,7 @@ guard! {
     /// let sync_only = std::sync::Mutex::new(());
     /// send(localspin::RwLock::new(sync_only.lock().unwrap()).upgradeable_read());
     /// ```
-    GenericUpgradableGuard, RawRwLockUpgrade, UpgradableGuard, unlock_upgradable,
+    GenericUpgradableGuard [], RawRwLockUpgrade, UpgradableGuard, unlock_upgradable,
     WaitsToUpgrade::upgradable
 }
 
@@ -177,14 +170,6 @@ impl<'a, L: RawRwLock, T: ?Sized, R> GenericWriteGuard<'a, L, T, R> {
         let (lock, held) = self.into_parts();
         // SAFETY: each value is that of the acquisition in force.
         unsafe { GenericUpgradableGuard::new(lock, lock.raw().downgrade_to_upgradable(held)) }
-    }
-}
-
-impl<L: RawRwLock, T: ?Sized, R> DerefMut for GenericWriteGuard<'_, L, T, R> {
-    #[inline(always)]
-    fn deref_mut(&mut self) -> &mut T {
-        // SAFETY: the lock is held, by this guard alone.
-        unsafe { &mut *self.lock.as_mut_ptr() }
     }
 }
 
@@ -242,7 +227,10 @@ impl<'a, L: RawRwLockUpgrade, T: ?Sized, R> GenericUpgradableGuard<'a, L, T, R> 
 }
 
 impl<'a, L: RawRwLockUpgradeDowngrade, T: ?Sized, R> GenericUpgradableGuard<'a, L, T, R> {
-    shared_mapping!();
+    mapping! {
+        /// The result is a plain reader, and no writer gets in between.
+        [] T => MappedRwLockReadGuard[L]
+    }
 
     #[inline]
     fn into_hold(self) -> ReadHold<'a, L> {

@@ -1,11 +1,10 @@
 use super::Side;
 use super::flags::Protocol;
-use crate::guard::{OnDrop, mapped_guard, mapping, unlocked};
+use crate::guard::{OnDrop, like_the_value, mapped_guard, mapping, unlocked};
 use crate::relax::Wait;
 use core::fmt;
 use core::marker::PhantomData;
 use core::mem::forget;
-use core::ops::{Deref, DerefMut};
 
 /// What a handle needs from its lock. It cannot be named, so cannot be implemented, outside.
 pub trait Parts {
@@ -101,7 +100,7 @@ pub struct PartyGuard<'a, L: Parts + ?Sized> {
 }
 
 impl<'a, L: Parts + ?Sized> PartyGuard<'a, L> {
-    mapping!(L::Value => MappedPartyGuard[L]);
+    mapping!([mut] L::Value => MappedPartyGuard[L]);
 
     /// The lock that this guard holds.
     #[inline]
@@ -134,25 +133,7 @@ mapped_guard! {
     /// *PartyGuard::map(first.lock(), |pair| &mut pair.1) += 1;
     /// assert_eq!(lock.into_inner(), (1, 3));
     /// ```
-    MappedPartyGuard[L: Parts + ?Sized][L: Parts + ?Sized][L], PartyGuard<'a, L>
-}
-
-impl<L: Parts + ?Sized> Deref for PartyGuard<'_, L> {
-    type Target = L::Value;
-
-    #[inline]
-    fn deref(&self) -> &L::Value {
-        // SAFETY: the lock is held.
-        unsafe { &*self.lock.parts().1 }
-    }
-}
-
-impl<L: Parts + ?Sized> DerefMut for PartyGuard<'_, L> {
-    #[inline]
-    fn deref_mut(&mut self) -> &mut L::Value {
-        // SAFETY: this side holds the lock, and its one handle is borrowed by this guard.
-        unsafe { &mut *self.lock.parts().1 }
-    }
+    MappedPartyGuard[L: Parts + ?Sized][L: Parts + ?Sized][L], [mut] Send, PartyGuard<'a, L>
 }
 
 impl<L: Parts + ?Sized> Drop for PartyGuard<'_, L> {
@@ -162,4 +143,8 @@ impl<L: Parts + ?Sized> Drop for PartyGuard<'_, L> {
     }
 }
 
-crate::guard::like_the_value!([T: ?Sized, L: Parts<Value = T> + ?Sized] PartyGuard<'_, L>);
+// SAFETY: this side holds the lock, and its one handle is borrowed by this guard.
+like_the_value!(
+    unsafe [mut] [T: ?Sized, L: Parts<Value = T> + ?Sized] PartyGuard<'_, L>,
+    |self| self.lock.parts().1
+);
