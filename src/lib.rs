@@ -73,6 +73,8 @@ extern crate std;
 
 #[macro_use]
 mod example;
+#[macro_use]
+mod standard;
 
 // `with_cas!` compiles the items in it only where there is compare-and-swap, real or emulated, and
 // `without_cas!` only elsewhere.

@@ -307,11 +307,7 @@ impl<T, R> Drop for Once<T, R> {
     }
 }
 
-impl<T, R> Default for Once<T, R> {
-    fn default() -> Self {
-        Self::new()
-    }
-}
+standard!(Default for [T, R] Once<T, R>);
 
 impl<T, R> From<T> for Once<T, R> {
     fn from(value: T) -> Self {

@@ -1,5 +1,5 @@
 use super::fuzzy::Halves;
-use super::seated::{Algorithm, HasSeats, seated};
+use super::seated::{HasSeats, seated};
 use super::seats::{Place, SeatsFor};
 use super::{BarrierWaitResult, Participant, lone_waiter};
 use crate::config::{Padded, SMALL_TABLES};
@@ -168,12 +168,5 @@ impl<const N: usize, W: Wait> Halves for CentralWith<N, W> {
         }
         // Not the last to arrive, since an episode that ends with a `leave` would have no leader.
         BarrierWaitResult { leader: before.arrivals() == 0 }
-    }
-}
-
-impl<const N: usize, W: Wait> Algorithm for CentralWith<N, W> {
-    #[inline]
-    fn episode(&self, place: Place) -> BarrierWaitResult {
-        self.depart(place, self.arrive(place))
     }
 }

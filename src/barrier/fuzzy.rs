@@ -1,5 +1,6 @@
 //! Arriving apart from waiting (Gupta, ASPLOS 1989).
 
+use super::seated::Algorithm;
 use super::seats::Place;
 use super::{BarrierWaitResult, Participant, Seated};
 use core::fmt;
@@ -15,6 +16,13 @@ pub trait Halves {
 
     /// Returns once everybody has arrived, even if nobody else has called this yet.
     fn depart(&self, place: Place, receipt: Self::Receipt) -> BarrierWaitResult;
+}
+
+impl<B: Halves> Algorithm for B {
+    #[inline]
+    fn episode(&self, place: Place) -> BarrierWaitResult {
+        self.depart(place, self.arrive(place))
+    }
 }
 
 /// A barrier whose participants can [`arrive`](Participant::arrive), work, and then wait.

@@ -30,7 +30,6 @@ use crate::mutex::GenericMutex;
 use crate::raw::ThreadOblivious;
 use crate::raw::{Biased, Hybrid};
 use crate::relax::{Spin, Wait};
-use core::fmt;
 
 /// A value behind a [`Biased`] lock with the fence `F`, whose general lock is the default one.
 ///
@@ -114,10 +113,4 @@ impl<T: ?Sized, F: HeavyFence, W: Wait, G: ThreadOblivious> Drop for Preferred<'
     }
 }
 
-impl<T: ?Sized, F: HeavyFence, W: Wait, G: ThreadOblivious> fmt::Debug
-    for Preferred<'_, T, F, W, G>
-{
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Preferred").finish_non_exhaustive()
-    }
-}
+standard!(Debug for [T: ?Sized, F: HeavyFence, W: Wait, G: ThreadOblivious] Preferred<'_, T, F, W, G>);

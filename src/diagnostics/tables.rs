@@ -3,7 +3,6 @@
 use super::tracking;
 use crate::config::{CPUS, SMALL_TABLES};
 use crate::sync::machine::SHORT_WAITS;
-use core::fmt;
 
 /// A model checker has room for only a few.
 const ORDERS: usize = match () {
@@ -53,17 +52,7 @@ impl<const CPUS: usize, const ORDERS: usize> Tables<CPUS, ORDERS> {
     }
 }
 
-impl<const CPUS: usize, const ORDERS: usize> Default for Tables<CPUS, ORDERS> {
-    fn default() -> Self {
-        Self::new()
-    }
-}
-
-impl<const CPUS: usize, const ORDERS: usize> fmt::Debug for Tables<CPUS, ORDERS> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Tables").finish_non_exhaustive()
-    }
-}
+standard!(Default + Debug for [const CPUS: usize, const ORDERS: usize] Tables<CPUS, ORDERS>);
 
 pub(super) fn by_default() -> &'static Tables<CPUS> {
     static DEFAULT_TABLES: Tables<CPUS> = Tables::new();

@@ -107,11 +107,7 @@ unsafe impl<K: Kernel, L: RawMutex> embassy_sync::blocking_mutex::raw::RawMutex
     }
 }
 
-impl<K: Kernel, L: RawMutex> Default for EmbassyRawMutex<K, L> {
-    fn default() -> Self {
-        Self::new()
-    }
-}
+standard!(Default for [K: Kernel, L: RawMutex] EmbassyRawMutex<K, L>);
 
 impl<K, L: RawMutex> fmt::Debug for EmbassyRawMutex<K, L> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

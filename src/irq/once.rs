@@ -165,11 +165,7 @@ impl<T, K: Kernel> Once<T, K> {
     }
 }
 
-impl<T, K> Default for Once<T, K> {
-    fn default() -> Self {
-        Self::new()
-    }
-}
+standard!(Default for [T, K] Once<T, K>);
 
 impl<T, K> From<T> for Once<T, K> {
     fn from(value: T) -> Self {

@@ -9,8 +9,6 @@ pub(crate) mod rwlock;
 
 pub(crate) use {mutex::forward_mutex, rwlock::forward_rwlock};
 
-use core::fmt;
-
 /// How a lock is held, or is to be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Access {
@@ -113,11 +111,7 @@ pub struct Held<G, T> {
     pub(crate) token: T,
 }
 
-impl<G, T> fmt::Debug for Held<G, T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Held").finish_non_exhaustive()
-    }
-}
+standard!(Debug for [G, T] Held<G, T>);
 
 /// Implements the mutex and reader-writer traits for `$layer`, whose bracket makes `$token`s.
 macro_rules! layer {

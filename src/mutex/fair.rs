@@ -91,11 +91,7 @@ impl<'a, T: ?Sized, R> Starvation<'a, T, R> {
     }
 }
 
-impl<T: ?Sized, R> fmt::Debug for Starvation<'_, T, R> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Starvation").finish_non_exhaustive()
-    }
-}
+standard!(Debug for [T: ?Sized, R] Starvation<'_, T, R>);
 
 /// Why [`try_lock_starver`](GenericMutex::try_lock_starver) failed.
 ///

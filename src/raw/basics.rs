@@ -1,28 +1,35 @@
-//! What every raw mutex has, whatever its algorithm.
+//! What every raw lock has, whatever its algorithm.
 
-/// The constructor and standard traits that every raw lock has, and, after `fifo`, `RawMutexFair`.
+/// The constructor and standard traits that every raw mutex has, and, after `fifo`, `RawMutexFair`.
+/// After `rw` it is for a reader-writer lock.
 macro_rules! basics {
-    ([$($parameters:tt)*] $lock:ident[$($arguments:tt)*]) => {
+    (@ $trait:ident [$($parameters:tt)*] $lock:ident[$($arguments:tt)*] $($field:ident: $test:ident),+) => {
         impl<$($parameters)*> $lock<$($arguments)*> {
             /// An unlocked lock.
             #[must_use]
             pub const fn new() -> Self {
-                <Self as ::lock_api::RawMutex>::INIT
+                <Self as ::lock_api::$trait>::INIT
             }
         }
 
-        impl<$($parameters)*> Default for $lock<$($arguments)*> {
-            fn default() -> Self {
-                Self::new()
-            }
-        }
+        standard!(Default for [$($parameters)*] $lock<$($arguments)*>);
 
         impl<$($parameters)*> core::fmt::Debug for $lock<$($arguments)*> {
             fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
-                let locked = ::lock_api::RawMutex::is_locked(self);
-                f.debug_struct(stringify!($lock)).field("locked", &locked).finish()
+                f.debug_struct(stringify!($lock))
+                    $(.field(stringify!($field), &::lock_api::$trait::$test(self)))+
+                    .finish()
             }
         }
+    };
+    ([$($parameters:tt)*] $lock:ident[$($arguments:tt)*]) => {
+        basics!(@ RawMutex [$($parameters)*] $lock[$($arguments)*] locked: is_locked);
+    };
+    (rw $lock:ident $(<const $n:ident>)?) => {
+        basics!(
+            @ RawRwLock [$(const $n: usize,)? W: Wait] $lock[$($n,)? W]
+            locked: is_locked, exclusive: is_locked_exclusive
+        );
     };
     ($lock:ident $(<const $n:ident>)?) => {
         basics!([$(const $n: usize,)? W: $crate::relax::Wait] $lock[$($n,)? W]);

@@ -5,7 +5,6 @@ use crate::clock::Clock;
 use crate::guard::OnDrop;
 use crate::relax::{Deadline, Park, Spin, Timer, Unless, Wait};
 use crate::wait::Forever;
-use core::fmt;
 use core::marker::PhantomData;
 use core::panic::Location;
 use core::pin::{Pin, pin};
@@ -256,14 +255,4 @@ impl<S: Park, W: Wait> Condvar<S, W> {
     }
 }
 
-impl<S, W> Default for Condvar<S, W> {
-    fn default() -> Self {
-        Self::new()
-    }
-}
-
-impl<S, W> fmt::Debug for Condvar<S, W> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Condvar").finish_non_exhaustive()
-    }
-}
+standard!(Default + Debug for [S, W] Condvar<S, W>);

@@ -259,11 +259,7 @@ unsafe impl<S: Park + Clock, W: Wait> RawMutexTimed for RawMutex<S, W> {
     }
 }
 
-impl<S, W> Default for RawMutex<S, W> {
-    fn default() -> Self {
-        Self::new()
-    }
-}
+standard!(Default for [S, W] RawMutex<S, W>);
 
 impl<S: Park, W: Wait> fmt::Debug for RawMutex<S, W> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

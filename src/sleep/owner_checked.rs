@@ -154,11 +154,7 @@ unsafe impl<S: TaskId, W: Wait> SleepingMutex for OwnerChecked<S, W> {
     }
 }
 
-impl<S, W> Default for OwnerChecked<S, W> {
-    fn default() -> Self {
-        Self::new()
-    }
-}
+standard!(Default for [S, W] OwnerChecked<S, W>);
 
 impl<S: Park, W: Wait> fmt::Debug for OwnerChecked<S, W> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

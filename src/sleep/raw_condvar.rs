@@ -3,7 +3,6 @@ use crate::clock::{Clock, Reading, mask, ticks_in};
 use crate::guard::unlocked;
 use crate::relax::{Deadline, Park, Spin, Timer, Wait};
 use crate::wait::Forever;
-use core::fmt;
 use core::marker::PhantomData;
 use core::time::Duration;
 use lock_api::{RawCondvarTimed, RawMutexTimed};
@@ -110,8 +109,4 @@ where
     }
 }
 
-impl<L, S, W> fmt::Debug for RawCondvar<L, S, W> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("RawCondvar").finish_non_exhaustive()
-    }
-}
+standard!(Debug for [L, S, W] RawCondvar<L, S, W>);

@@ -390,11 +390,7 @@ unsafe impl<S: Park + Clock, W: Wait> RawRwLockUpgradeTimed for RawRwLock<S, W> 
     }
 }
 
-impl<S, W> Default for RawRwLock<S, W> {
-    fn default() -> Self {
-        Self::new()
-    }
-}
+standard!(Default for [S, W] RawRwLock<S, W>);
 
 impl<S: Park, W: Wait> fmt::Debug for RawRwLock<S, W> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -269,8 +269,4 @@ impl<S: Park, W: Wait> Drop for Permit<'_, S, W> {
     }
 }
 
-impl<S: Park, W: Wait> fmt::Debug for Permit<'_, S, W> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Permit").finish_non_exhaustive()
-    }
-}
+standard!(Debug for [S: Park, W: Wait] Permit<'_, S, W>);

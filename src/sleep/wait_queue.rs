@@ -7,7 +7,6 @@ use crate::relax::{Deadline, Park, Spin, Timer, Wait};
 use crate::sync::Ordering::SeqCst;
 use crate::sync::fence;
 use crate::wait::Forever;
-use core::fmt;
 use core::marker::PhantomData;
 use core::panic::Location;
 use core::time::Duration;
@@ -290,14 +289,4 @@ impl Deadline for OnePark<'_> {
     }
 }
 
-impl<S, W> Default for WaitQueue<S, W> {
-    fn default() -> Self {
-        Self::new()
-    }
-}
-
-impl<S, W> fmt::Debug for WaitQueue<S, W> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("WaitQueue").finish_non_exhaustive()
-    }
-}
+standard!(Default + Debug for [S, W] WaitQueue<S, W>);

@@ -1,7 +1,6 @@
 //! The node of the queues that are linked by pointer.
 
 use crate::sync::{AtomicPtr, AtomicUsize};
-use core::fmt;
 use core::ptr::null_mut;
 
 /// A place in an [`Mcs`](crate::raw::Mcs) queue, for [`Mcs::with_node`](crate::raw::Mcs::with_node).
@@ -33,14 +32,4 @@ impl McsNode {
     }
 }
 
-impl Default for McsNode {
-    fn default() -> Self {
-        Self::new()
-    }
-}
-
-impl fmt::Debug for McsNode {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("McsNode").finish_non_exhaustive()
-    }
-}
+standard!(Default + Debug for [] McsNode);

@@ -4,7 +4,7 @@ use crate::config::{CPUS, Padded};
 use crate::sync::Ordering::Relaxed;
 use crate::sync::plain::{AtomicPtr, AtomicUsize};
 use core::any::TypeId;
-use core::{fmt, ptr};
+use core::ptr;
 
 /// What the code that is running on one CPU has asked of one way of masking.
 ///
@@ -119,14 +119,4 @@ impl Nesting {
     }
 }
 
-impl Default for Nesting {
-    fn default() -> Self {
-        Self::new()
-    }
-}
-
-impl fmt::Debug for Nesting {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Nesting").finish_non_exhaustive()
-    }
-}
+standard!(Default + Debug for [] Nesting);

@@ -1,7 +1,6 @@
 //! Tables that a kernel owns.
 
 use super::{nest, node, section, sleepers};
-use core::fmt;
 use core::ptr::NonNull;
 
 /// One CPU's share of the state that locks keep outside themselves: four queue nodes, lists of
@@ -32,17 +31,7 @@ impl CpuTable {
     }
 }
 
-impl Default for CpuTable {
-    fn default() -> Self {
-        Self::new()
-    }
-}
-
-impl fmt::Debug for CpuTable {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("CpuTable").finish_non_exhaustive()
-    }
-}
+standard!(Default + Debug for [] CpuTable);
 
 /// Where a kernel keeps its own [`CpuTable`]s, for [`Kernel::TABLES`](crate::kernel::Kernel::TABLES).
 ///

@@ -87,11 +87,7 @@ impl<L: Abortable, C: Clock> Timed<L, C> {
     }
 }
 
-impl<L: RawMutex, C> Default for Timed<L, C> {
-    fn default() -> Self {
-        Self::new()
-    }
-}
+standard!(Default for [L: RawMutex, C] Timed<L, C>);
 
 impl<L: fmt::Debug, C> fmt::Debug for Timed<L, C> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

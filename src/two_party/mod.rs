@@ -95,11 +95,7 @@ macro_rules! two_party_lock {
             }
         }
 
-        impl<T: ?Sized, W> core::fmt::Debug for $lock<T, W> {
-            fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
-                f.debug_struct(stringify!($lock)).finish_non_exhaustive()
-            }
-        }
+        standard!(Debug for [T: ?Sized, W] $lock<T, W>);
     };
 }
 

@@ -4,7 +4,7 @@ mod shape;
 
 use super::BarrierWaitResult;
 use super::fuzzy::Halves;
-use super::seated::{Algorithm, seated};
+use super::seated::seated;
 use super::seats::{Place, SeatsFor};
 use super::signal::Episode;
 use crate::config::Padded;
@@ -157,11 +157,4 @@ impl<const N: usize, W: Wait> Halves for Adaptive<N, W> {
 pub enum Arrival {
     Early,
     Last,
-}
-
-impl<const N: usize, W: Wait> Algorithm for Adaptive<N, W> {
-    #[inline]
-    fn episode(&self, place: Place) -> BarrierWaitResult {
-        self.depart(place, self.arrive(place))
-    }
 }

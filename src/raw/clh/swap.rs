@@ -14,7 +14,6 @@ use crate::relax::{Spin, Wait};
 use crate::sync::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use crate::sync::{AtomicPtr, AtomicUsize};
 use crate::wait;
-use core::fmt;
 use core::marker::PhantomData;
 use core::ptr::{self, null_mut};
 use lock_api::RawMutex;
@@ -82,17 +81,7 @@ impl<W> ClhNode<W> {
     }
 }
 
-impl<W> Default for ClhNode<W> {
-    fn default() -> Self {
-        Self::new()
-    }
-}
-
-impl<W> fmt::Debug for ClhNode<W> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("ClhNode").finish_non_exhaustive()
-    }
-}
+standard!(Default + Debug for [W] ClhNode<W>);
 
 impl<W> Drop for ClhNode<W> {
     #[inline]

@@ -6,36 +6,9 @@ use crate::sync::{AtomicCount, Count};
 use crate::wait;
 use lock_api::{GuardSend, RawMutex};
 
-/// The constructor and standard traits that every raw reader-writer lock has, and, after `fair`,
-/// the fair unlocks.
-macro_rules! rw_basics {
+/// Implements the fair unlocks, for a lock that takes turns.
+macro_rules! fair_unlocks {
     ($lock:ident $(<const $n:ident>)?) => {
-        impl<$(const $n: usize,)? W: Wait> $lock<$($n,)? W> {
-            /// An unlocked lock.
-            #[must_use]
-            pub const fn new() -> Self {
-                Self::INIT
-            }
-        }
-
-        impl<$(const $n: usize,)? W: Wait> Default for $lock<$($n,)? W> {
-            fn default() -> Self {
-                Self::new()
-            }
-        }
-
-        impl<$(const $n: usize,)? W: Wait> core::fmt::Debug for $lock<$($n,)? W> {
-            fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
-                f.debug_struct(stringify!($lock))
-                    .field("locked", &self.is_locked())
-                    .field("exclusive", &self.is_locked_exclusive())
-                    .finish()
-            }
-        }
-    };
-    (fair $lock:ident $(<const $n:ident>)?) => {
-        rw_basics!($lock $(<const $n>)?);
-
         // SAFETY: these are the plain unlocks, which already serve the waiters in turn.
         unsafe impl<$(const $n: usize,)? W: Wait> lock_api::RawRwLockFair for $lock<$($n,)? W> {
             #[inline]
@@ -63,7 +36,7 @@ macro_rules! rw_basics {
         }
     };
 }
-pub(super) use rw_basics;
+pub(super) use fair_unlocks;
 
 /// Waits in `queue` for a turn to set the bit `claim` in `word`, which one caller has at a time.
 ///

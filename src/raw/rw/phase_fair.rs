@@ -13,7 +13,7 @@
 //! The paper's ticket lock counts arrivals and departures apart, and unlocks with two writes. One
 //! count makes the overflow check exact, and lets every unlock end with its handover.
 
-use super::basics::{queue_for_claim, rw_basics, too_many_readers};
+use super::basics::{fair_unlocks, queue_for_claim, too_many_readers};
 use super::draining::Draining;
 use crate::raw::Ticket;
 use crate::relax::{Spin, Wait};
@@ -115,7 +115,8 @@ impl<W: Wait> PhaseFair<W> {
     }
 }
 
-rw_basics!(fair PhaseFair);
+basics!(rw PhaseFair);
+fair_unlocks!(PhaseFair);
 
 // SAFETY: only the holder of the claim sets `WRITER`. It then waits for every reader counted before,
 // and every reader counted after waits for it to leave. The count never wraps.

@@ -2,7 +2,7 @@
 //! places in RAM does not call into flash to wait, even when it is optimised for size.
 
 use super::RecursiveRead;
-use super::basics::{rw_basics, too_many_readers};
+use super::basics::too_many_readers;
 use crate::guard::OnDrop;
 use crate::relax::{Spin, Wait};
 use crate::sync::AtomicUsize;
@@ -191,7 +191,7 @@ impl<W: Wait> ReadersFirst<W> {
     }
 }
 
-rw_basics!(ReadersFirst);
+basics!(rw ReadersFirst);
 
 // SAFETY: `WRITER` is set only in a word that counts nobody else, and a reader stays only if it
 // counted itself into a word without `WRITER`. The count never wraps.

@@ -30,7 +30,7 @@ mod slot;
 #[cfg(test)]
 mod tests;
 
-use super::basics::{queue_for_claim, rw_basics, too_many_readers};
+use super::basics::{fair_unlocks, queue_for_claim, too_many_readers};
 use super::draining::Draining;
 use crate::config::Padded;
 use crate::guard::OnDrop;
@@ -288,7 +288,8 @@ impl<const N: usize, W: Wait> Sharded<N, W> {
     }
 }
 
-rw_basics!(fair Sharded<const N>);
+basics!(rw Sharded<const N>);
+fair_unlocks!(Sharded<const N>);
 
 // SAFETY: only the holder of the claim becomes a writer. A reader that reaches its shard before that
 // writer does is seen, and the writer waits for it or gives up. One that comes later finds the
