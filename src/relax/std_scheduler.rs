@@ -1,23 +1,25 @@
-//! The hooks for the standard library's threads, with a token for each that is ours alone.
+//! The hooks for the standard library's threads, with tokens that are ours alone.
 //!
-//! `unpark` is given only a [`Thread`], so it finds the token by the thread's number, in a tree that
-//! takes no lock and has a level for each of its hexadecimal digits that is needed. Tokens are used again once their threads have exited, and are never freed.
+//! `unpark` is given only a [`Thread`], so it counts the call in the row of a table that the thread's
+//! number picks. A thread's token is set if that count has changed since it last parked. Threads that
+//! share a row end one another's parks, which a `park` allows. Nothing is allocated, since the
+//! allocator may be behind the very lock that is being waited for.
 
 use super::{Park, Scheduler};
+use crate::config::SMALL_TABLES;
 use core::cell::Cell;
 use core::hash::{Hash, Hasher};
-use core::ptr;
 use core::time::Duration;
-use std::alloc::{GlobalAlloc, Layout, System, handle_alloc_error};
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use std::sync::atomic::{AtomicPtr, AtomicU8, AtomicUsize, fence};
-use std::sync::{Condvar, Mutex, PoisonError};
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, Thread};
 
 /// The standard library's threads, with [timeouts](Park::PARK_TIMEOUT) on its clock.
 ///
 /// It leaves the token of [`std::thread::park`] alone: a sleeper neither uses it up nor sets it.
 /// Waking a sleeper takes a mutex of the standard library, so is not for signal handlers.
+///
+/// Its table takes 512 KiB of zeroed memory on 64-bit Linux, and has 16,384 rows, or 32 on a
+/// microcontroller. With more sleepers than rows, each wake-up also wakes others for nothing.
 ///
 /// ```
 /// use localspin::relax::{SpinThenBlock, StdScheduler};
@@ -42,10 +44,6 @@ impl Park for StdScheduler {
     const PARK_TIMEOUT: Option<fn(Duration)> = Some(|timeout| park(Some(timeout)));
 
     fn current() -> Thread {
-        if OWN.get().is_none() {
-            // An `unpark` may have come while there was no token.
-            Token::claim().set();
-        }
         thread::current()
     }
 
@@ -54,151 +52,45 @@ impl Park for StdScheduler {
     }
 
     fn unpark(thread: Thread) {
-        let owner = number(&thread);
-        let find = || Token::chain(owner).find(|token| token.owner.load(Relaxed) == owner);
-        let token = find().or_else(|| {
-            // Pairs with the fence in `claim`. If the thread still has no token, then it has exited,
-            // or its first `park` will return at once and see what the caller wrote.
-            fence(SeqCst);
-            find()
-        });
-        if let Some(token) = token {
-            token.set();
+        let (mut state, changed) = row(&thread);
+        state.unparks += 1;
+        if core::mem::take(&mut state.has_sleepers) {
+            drop(state);
+            changed.notify_all();
         }
     }
+}
+
+struct State {
+    unparks: u64,
+    has_sleepers: bool,
+}
+
+const ROWS: usize = if SMALL_TABLES { 32 } else { 1 << 14 };
+
+fn row(thread: &Thread) -> (MutexGuard<'static, State>, &'static Condvar) {
+    static TABLE: [(Mutex<State>, Condvar); ROWS] =
+        [const { (Mutex::new(State { unparks: 0, has_sleepers: false }), Condvar::new()) }; _];
+    let (state, changed) = &TABLE[number(thread) % ROWS];
+    (state.lock().unwrap_or_else(PoisonError::into_inner), changed)
 }
 
 fn park(timeout: Option<Duration>) {
-    match OWN.get() {
-        Some(token) => token.wait(timeout),
-        None => _ = Token::claim(),
-    }
-}
-
-const NOBODY: usize = 0;
-
-const CLEAR: u8 = 0;
-const WAITING: u8 = 1;
-const SET: u8 = 2;
-
-/// The tokens at one place in the tree.
-type Level = [Token; WIDTH];
-const WIDTH: usize = 16;
-
-static TOKENS: Level = [const { Token::new() }; WIDTH];
-
-std::thread_local! {
-    static OWN: Cell<Option<&'static Token>> = const { Cell::new(None) };
-    static RETURN: Return = const { Return };
-}
-
-/// Gives the thread's token back when the thread exits.
-struct Return;
-
-impl Drop for Return {
-    fn drop(&mut self) {
-        if let Some(token) = OWN.take() {
-            // Release: pairs with `claim`.
-            token.owner.store(NOBODY, Release);
-        }
-    }
-}
-
-#[repr(align(64))]
-struct Token {
-    owner: AtomicUsize,
-    state: AtomicU8,
-    /// Held by the owner from before it is `WAITING` until it is asleep.
-    falling_asleep: Mutex<()>,
-    changed: Condvar,
-    /// Not a `OnceLock`, which on some systems waits with the thread's own token.
-    next: AtomicPtr<Level>,
-}
-
-impl Token {
-    const fn new() -> Self {
-        Self {
-            owner: AtomicUsize::new(NOBODY),
-            state: AtomicU8::new(CLEAR),
-            falling_asleep: Mutex::new(()),
-            changed: Condvar::new(),
-            next: AtomicPtr::new(ptr::null_mut()),
-        }
-    }
-
-    /// The tokens that may be `owner`'s.
-    fn chain(owner: usize) -> impl Iterator<Item = &'static Self> {
-        let step = |&(token, rest): &(&'static Self, usize)| {
-            Some((&token.next()?[rest % WIDTH], rest / WIDTH))
-        };
-        core::iter::successors(Some((&TOKENS[owner % WIDTH], owner / WIDTH)), step)
-            .map(|(token, _)| token)
-    }
-
-    fn next(&self) -> Option<&'static Level> {
-        // Acquire: pairs with `grow`.
-        // SAFETY: it is null, or a level that is never freed.
-        unsafe { self.next.load(Acquire).as_ref() }
-    }
-
-    /// Gives the calling thread a token.
-    #[cold]
-    fn claim() -> &'static Self {
-        let owner = number(&thread::current());
-        let (mut token, mut rest) = (&TOKENS[owner % WIDTH], owner / WIDTH);
-        // Acquire: pairs with the drop of the last owner's `Return`.
-        while token.owner.compare_exchange(NOBODY, owner, Acquire, Relaxed).is_err() {
-            (token, rest) =
-                (&token.next().unwrap_or_else(|| token.grow())[rest % WIDTH], rest / WIDTH);
-        }
-        // Pairs with the fence in `unpark`.
-        fence(SeqCst);
-        OWN.set(Some(token));
-        // This fails only in a destructor at the thread's exit, which then keeps the token for good.
-        _ = RETURN.try_with(|_| ());
-        token
-    }
-
-    /// Adds the level below this token. It does not come from the global allocator, which
-    /// may be behind the very lock that is being waited for.
-    fn grow(&self) -> &'static Level {
-        let layout = Layout::new::<Level>();
-        // SAFETY: the layout has a size.
-        let new = unsafe { System.alloc(layout) }.cast::<Level>();
-        if new.is_null() {
-            handle_alloc_error(layout);
-        }
-        // SAFETY: the memory is ours, and fits a level.
-        unsafe { new.write([const { Self::new() }; WIDTH]) };
-        // Release and Acquire: pair with `next`, and with another thread's `grow`.
-        let other = self.next.compare_exchange(ptr::null_mut(), new, Release, Acquire).err();
-        // SAFETY: if another level was there first, nobody has seen ours. The one that is there is
-        // initialised, and is never freed.
-        unsafe { &*other.inspect(|_| System.dealloc(new.cast(), layout)).unwrap_or(new) }
-    }
-
-    fn wait(&self, timeout: Option<Duration>) {
-        let held = self.falling_asleep.lock().unwrap_or_else(PoisonError::into_inner);
-        if self.state.compare_exchange(CLEAR, WAITING, Relaxed, Relaxed).is_ok() {
-            match timeout {
-                Some(timeout) => drop(self.changed.wait_timeout(held, timeout)),
-                None => drop(self.changed.wait(held)),
+    std::thread_local!(static SEEN: Cell<u64> = const { Cell::new(0) });
+    let (mut state, changed) = row(&thread::current());
+    if state.unparks == SEEN.get() {
+        state.has_sleepers = true;
+        state = match timeout {
+            Some(time) => {
+                changed.wait_timeout(state, time).unwrap_or_else(PoisonError::into_inner).0
             }
-        }
-        // Acquire: pairs with `set`.
-        self.state.swap(CLEAR, Acquire);
+            None => changed.wait(state).unwrap_or_else(PoisonError::into_inner),
+        };
     }
-
-    fn set(&self) {
-        // Release: pairs with `wait`.
-        if self.state.swap(SET, Release) == WAITING {
-            drop(self.falling_asleep.lock());
-            self.changed.notify_one();
-        }
-    }
+    SEEN.set(state.unparks);
 }
 
-/// The number in a thread's id, which is never 0. Hashing is the only stable way to get at it.
+/// The number in a thread's id. Hashing is the only stable way to get at it.
 fn number(thread: &Thread) -> usize {
     struct Number(u64);
 
@@ -218,5 +110,5 @@ fn number(thread: &Thread) -> usize {
 
     let mut number = Number(0);
     thread.id().hash(&mut number);
-    (number.finish() as usize).max(1)
+    number.finish() as usize
 }

@@ -69,8 +69,43 @@ fn a_thread_can_be_unparked_before_it_has_ever_parked() {
     .unwrap();
 }
 
+/// The later sleeper is woken first, so a wake-up that reached only the earlier one would be lost.
 #[test]
-fn there_are_tokens_for_more_threads_than_the_table_has_rows() {
+fn threads_that_share_a_row_are_each_woken() {
+    const ROWS: u64 = 1 << 14;
+    fn row() -> u64 {
+        let id = format!("{:?}", thread::current().id());
+        id.trim_matches(|it: char| !it.is_ascii_digit()).parse::<u64>().unwrap() % ROWS
+    }
+
+    let _watchdog = watchdog();
+    let events = [const { Semaphore::<StdScheduler>::new(0) }; 2];
+    let (send, joins) = std::sync::mpsc::channel();
+    thread::scope(|scope| {
+        let sleepers = events.each_ref().map(|event| {
+            loop {
+                let send = send.clone();
+                let thread = scope.spawn(move || {
+                    send.send(row() == 0).unwrap();
+                    (row() == 0).then(|| event.acquire().forget())
+                });
+                if joins.recv().unwrap() {
+                    // Long enough to fall asleep, as a rule. The test passes either way.
+                    thread::sleep(Duration::from_millis(20));
+                    break thread;
+                }
+                thread.join().unwrap();
+            }
+        });
+        for (event, sleeper) in events.iter().zip(sleepers).rev() {
+            event.release();
+            assert_eq!(sleeper.join().unwrap(), Some(()));
+        }
+    });
+}
+
+#[test]
+fn many_threads_can_sleep_at_once() {
     let _watchdog = watchdog();
     static EVENT: Semaphore<StdScheduler> = Semaphore::new(0);
     for _ in 0..2 {
