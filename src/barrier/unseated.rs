@@ -86,13 +86,7 @@ impl<R: Wait> Barrier<R> {
     /// too high does this, so it cannot overflow while one thread is stopped.
     #[cold]
     fn rewind(&self) {
-        let mut count = self.tickets.load(Relaxed);
-        while let Some(rewound) = count.checked_sub(self.period) {
-            match self.tickets.compare_exchange_weak(count, rewound, Relaxed, Relaxed) {
-                Ok(_) => return,
-                Err(now) => count = now,
-            }
-        }
+        _ = self.tickets.fetch_update(Relaxed, Relaxed, |count| count.checked_sub(self.period));
     }
 }
 

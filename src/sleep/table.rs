@@ -27,16 +27,10 @@ impl Entry {
         if self.address.load(Relaxed) != address {
             return None;
         }
-        let mut users = self.users.load(Relaxed);
-        // Not a wait: it goes round only when another user has come or gone.
-        while users != 0 && users != BINDING {
-            // Acquire: pairs with `bind`.
-            match self.users.compare_exchange(users, users + 1, Acquire, Relaxed) {
-                Ok(_) => return Some(User(self)).filter(|_| self.address.load(Relaxed) == address),
-                Err(now) => users = now,
-            }
-        }
-        None
+        let one_more = |users| (users != 0 && users != BINDING).then(|| users + 1);
+        // Acquire: pairs with `bind`.
+        self.users.fetch_update(Acquire, Relaxed, one_more).ok()?;
+        Some(User(self)).filter(|_| self.address.load(Relaxed) == address)
     }
 
     /// Becomes the first user, if there are none.

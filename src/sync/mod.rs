@@ -3,7 +3,7 @@
 //! `tests/loom` and `tests/sim` compile this library with `--cfg localspin_model` and a crate named
 //! `localspin_model`, which stands in for both `portable_atomic` and [`crate::arch`]. So the rest of
 //! the library uses only `new`, `from_ptr`, `load`, `store`, `swap`, `compare_exchange`,
-//! `compare_exchange_weak` and `fetch_{add, sub, and, or}`, and never relies on an atomic's layout.
+//! `compare_exchange_weak` and `fetch_{add, sub, and, or, update}`, and never relies on an atomic's layout.
 
 pub(crate) mod plain;
 

@@ -238,7 +238,9 @@ impl Holds {
                     self.follow(slot, None);
                 }
                 if let Some(slot) = slot.write(FREE, state.tag(access), fill) {
-                    self.0[home].extend_reach(distance);
+                    // Relaxed: only the context that needs the reach relies on it.
+                    let extend = |reach| (reach < distance).then_some(distance);
+                    _ = self.0[home].reach.fetch_update(Relaxed, Relaxed, extend);
                     return Some(slot);
                 }
             }
@@ -340,18 +342,5 @@ impl Holds {
 
     fn row(self, home: usize, distance: usize) -> &'static Row {
         self.0.get(home + distance).unwrap_or_else(|| &self.0[home + distance - self.0.len()])
-    }
-}
-
-impl Row {
-    /// Relaxed: only the context that needs the reach relies on it.
-    fn extend_reach(&self, distance: usize) {
-        let mut reach = self.reach.load(Relaxed);
-        // Not a wait: it goes round only when someone else has extended it.
-        while reach < distance
-            && let Err(now) = self.reach.compare_exchange(reach, distance, Relaxed, Relaxed)
-        {
-            reach = now;
-        }
     }
 }

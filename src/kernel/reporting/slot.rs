@@ -114,17 +114,9 @@ impl<'a, T, const KEYS: usize> Pinned<'a, T, KEYS> {
 
     /// Gives the slot the tag `new`, if it has one that `may` accepts.
     pub(crate) fn retag(&self, may: impl Fn(Tag) -> bool, new: Tag) -> bool {
-        let mut old = self.0.state.load(Relaxed);
-        // Not a wait: it goes round only when someone else has changed the state.
-        while may(old as Tag) {
-            let state = old & !(PIN - 1) | usize::from(new);
-            // Release: pairs with `read`. Whoever finds a class taken sees where it was kept.
-            match self.0.state.compare_exchange(old, state, Release, Relaxed) {
-                Ok(_) => return true,
-                Err(now) => old = now,
-            }
-        }
-        false
+        let retag = |old: usize| may(old as Tag).then_some(old & !(PIN - 1) | usize::from(new));
+        // Release: pairs with `read`. Whoever finds a class taken sees where it was kept.
+        self.0.state.fetch_update(Release, Relaxed, retag).is_ok()
     }
 
     pub(crate) fn free(&self) {

@@ -189,17 +189,12 @@ impl<S: Listen, W: Wait> Queue<S, W> {
 
     /// Tells `last` that `me` has moved the tail back to it. Fails if it already has a verdict.
     fn mark_returned(&self, me: NodeId, last: Place) -> bool {
-        let status = self.status(last);
-        let mut seen = Status(status.load(Relaxed));
         // Any other value but a verdict shows that the place has a new successor or a new owner.
-        while [Status::OPEN, Status::RETURNED, Status::watched_by(me)].contains(&seen) {
-            // Release: pairs with the exchange that takes the mark off in `retire`.
-            match status.compare_exchange(seen.0, Status::RETURNED.0, Release, Relaxed) {
-                Ok(_) => return true,
-                Err(now) => seen = Status(now),
-            }
-        }
-        seen != Status::AVAILABLE && seen != Status::LEFT
+        let unchanged = [Status::OPEN, Status::RETURNED, Status::watched_by(me)];
+        let mark = |seen| unchanged.contains(&Status(seen)).then_some(Status::RETURNED.0);
+        // Release: pairs with the exchange that takes the mark off in `retire`.
+        let marked = self.status(last).fetch_update(Release, Relaxed, mark).map_err(Status);
+        !matches!(marked, Err(Status::AVAILABLE | Status::LEFT))
     }
 
     /// Queues `me` behind `last` again, unless a newcomer is there to read its verdict. Should `last`

@@ -105,15 +105,8 @@ pub(crate) fn unused_queue_number<W: Wait>(most: Count) -> Option<Count> {
         (|| &share::<W>(0).last_queue),
         (|| &LAST_QUEUE)
     )();
-    let mut last = counter.load(Relaxed);
-    // Not a wait: it goes round only when another caller has taken a number.
-    while last < most {
-        match counter.compare_exchange(last, last + 1, Relaxed, Relaxed) {
-            Ok(_) => return Some(last + 1),
-            Err(now) => last = now,
-        }
-    }
-    None
+    let next = |last| (last < most).then(|| last + 1);
+    counter.fetch_update(Relaxed, Relaxed, next).ok().and_then(next)
 }
 
 impl Node {

@@ -89,19 +89,13 @@ impl<W: Wait> PhaseFair<W> {
     /// Adds `claim` to the word, unless it has one of `obstacles`.
     #[inline]
     fn try_add(&self, claim: Count, obstacles: Count) -> Option<GuardSend> {
-        let mut state = self.state.load(Relaxed);
-        // Not a wait: it goes round only when another caller has come or gone.
-        while state & obstacles == 0 {
-            if state & FULL != 0 {
-                too_many_readers();
-            }
-            // Acquire: pairs with `trade` and `unlock_shared`.
-            match self.state.compare_exchange(state, state + claim, Acquire, Relaxed) {
-                Ok(_) => return Some(GuardSend::new()),
-                Err(now) => state = now,
-            }
-        }
-        None
+        let add = |state| match (state & obstacles, state & FULL) {
+            (0, 0) => Some(state + claim),
+            (0, _) => too_many_readers(),
+            _ => None,
+        };
+        // Acquire: pairs with `trade` and `unlock_shared`.
+        self.state.fetch_update(Acquire, Relaxed, add).ok().map(|_| GuardSend::new())
     }
 
     /// Adds `gained` and takes away `lost`.

@@ -173,6 +173,19 @@ impl<V: Value> Atomic<V> {
         self.compare_exchange(old, new, ok, err)
     }
 
+    pub fn fetch_update(
+        &self,
+        set: Ordering,
+        fetch: Ordering,
+        mut change: impl FnMut(V) -> Option<V>,
+    ) -> Result<V, V> {
+        let mut old = self.load(fetch);
+        while let Err(now) = self.compare_exchange(old, change(old).ok_or(old)?, set, fetch) {
+            old = now;
+        }
+        Ok(old)
+    }
+
     pub fn fetch_add(&self, value: V, order: Ordering) -> V {
         let by = Self::top(value);
         self.modify(|atomic| atomic.fetch_add(by, order), |old| old.wrapping_add(by))

@@ -138,6 +138,19 @@ macro_rules! atomic {
                 self.compare_exchange(old, new, success, failure)
             }
 
+            pub fn fetch_update(
+                &self,
+                set: Ordering,
+                fetch: Ordering,
+                mut change: impl FnMut($value) -> Option<$value>,
+            ) -> Result<$value, $value> {
+                let mut old = self.load(fetch);
+                while let Err(now) = self.compare_exchange(old, change(old).ok_or(old)?, set, fetch) {
+                    old = now;
+                }
+                Ok(old)
+            }
+
             $(pub fn $fetch(&self, value: $value, _: Ordering) -> $value {
                 self.modify(Access::Modify, || self.0.$fetch(value, Relaxed))
             })*
