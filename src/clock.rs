@@ -61,6 +61,28 @@ pub trait Clock {
     fn ticks_per_second() -> u64;
 }
 
+/// Makes `$scheduler` a [`Clock`] that reads `$clock`. The brackets hold the `impl`'s parameters.
+macro_rules! clock_of {
+    ([$($params:tt)*] $scheduler:ty = $clock:ty) => {
+        impl<$($params)*> Clock for $scheduler {
+            type Instant = <$clock as Clock>::Instant;
+
+            const BITS: u32 = <$clock as Clock>::BITS;
+
+            #[inline]
+            fn now() -> Self::Instant {
+                <$clock>::now()
+            }
+
+            #[inline]
+            fn ticks_per_second() -> u64 {
+                <$clock>::ticks_per_second()
+            }
+        }
+    };
+}
+pub(crate) use clock_of;
+
 /// What a counter's value can be. It is `pub` only to be a bound, and cannot be named outside.
 #[diagnostic::on_unimplemented(note = "a clock's `Instant` is `u16`, `u32` or `u64`")]
 pub trait Reading: Copy {

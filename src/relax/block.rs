@@ -2,8 +2,7 @@ use super::{Park, SPINS, Spin, SpinThenYield, Wait};
 use crate::sleep::{before_sleep, parked};
 use crate::sync::Ordering::Relaxed;
 use crate::sync::Word;
-use crate::tables::Tables;
-use crate::wait::{Address, BeforeSleep, Horizon, Pace, Shield, Strategy};
+use crate::wait::{Address, Horizon, Pace, Strategy};
 use core::marker::PhantomData;
 use core::panic::Location;
 
@@ -46,11 +45,10 @@ use core::panic::Location;
 pub struct SpinThenBlock<P, W = Spin>(PhantomData<fn() -> (P, W)>);
 
 impl<P: Park, W: Wait> Strategy for SpinThenBlock<P, W> {
+    type SpinsWith = W::SpinsWith;
+
     const YIELD: Option<fn()> = Some(P::yield_now);
     const BLOCKS: bool = true;
-    const SHIELD: Shield = W::SHIELD;
-    const TABLES: Option<Tables> = W::TABLES;
-    const BEFORE_SLEEP: BeforeSleep = W::BEFORE_SLEEP;
 
     #[inline]
     fn pause(units: u32, horizon: Horizon, spent: u32) {
@@ -73,15 +71,5 @@ impl<P: Park, W: Wait> Strategy for SpinThenBlock<P, W> {
     #[inline]
     fn wake(word: Address) {
         parked::wake::<W>(word);
-    }
-
-    #[inline]
-    fn cpu() -> usize {
-        W::cpu()
-    }
-
-    #[inline]
-    fn socket() -> usize {
-        W::socket()
     }
 }

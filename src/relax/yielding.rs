@@ -1,7 +1,6 @@
 use super::{Scheduler, Spin, Wait};
 use crate::sync::Word;
-use crate::tables::Tables;
-use crate::wait::{Address, BeforeSleep, Horizon, Pace, Shield, Strategy, patience};
+use crate::wait::{Address, Horizon, Pace, Strategy, patience};
 use core::marker::PhantomData;
 
 /// How many pauses a waiter spins for before it turns to the scheduler: about what a switch of
@@ -29,10 +28,9 @@ pub(crate) const SPINS: u32 = patience(64);
 pub struct SpinThenYield<S, W = Spin>(PhantomData<fn() -> (S, W)>);
 
 impl<S: Scheduler, W: Wait> Strategy for SpinThenYield<S, W> {
+    type SpinsWith = W::SpinsWith;
+
     const YIELD: Option<fn()> = Some(S::yield_now);
-    const SHIELD: Shield = W::SHIELD;
-    const TABLES: Option<Tables> = W::TABLES;
-    const BEFORE_SLEEP: BeforeSleep = W::BEFORE_SLEEP;
 
     #[inline]
     #[allow(clippy::modulo_one, reason = "it is 1 only in a model")]
@@ -57,14 +55,4 @@ impl<S: Scheduler, W: Wait> Strategy for SpinThenYield<S, W> {
 
     #[inline]
     fn wake(_word: Address) {}
-
-    #[inline]
-    fn cpu() -> usize {
-        W::cpu()
-    }
-
-    #[inline]
-    fn socket() -> usize {
-        W::socket()
-    }
 }

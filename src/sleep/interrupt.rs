@@ -1,7 +1,6 @@
 use super::queue::Verdict;
-use super::spinning::clock_of;
 use crate::arch::{self, idle};
-use crate::clock::Clock;
+use crate::clock::{Clock, clock_of};
 use crate::irq;
 use crate::kernel::Kernel;
 use crate::relax::{Park, Rest, Scheduler, Wait};
@@ -157,4 +156,4 @@ impl<K: Kernel, A: Alarm, I: WakeCpu> Park for WaitForInterrupt<K, A, I> {
     }
 }
 
-clock_of!(A in WaitForInterrupt<K, A, I>);
+clock_of!([K, A: Clock, I] WaitForInterrupt<K, A, I> = A);

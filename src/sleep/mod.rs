@@ -78,8 +78,6 @@ mod rwlock;
 mod semaphore;
 mod signals;
 mod spinning;
-#[cfg(feature = "std")]
-mod std_clock;
 mod table;
 mod unless;
 mod wait_queue;

@@ -1,5 +1,5 @@
 use super::queue::Verdict;
-use crate::clock::Clock;
+use crate::clock::{Clock, clock_of};
 use crate::relax::{Park, Rest, Scheduler, Wait};
 use crate::sync::Ordering::Relaxed;
 use crate::sync::machine;
@@ -63,30 +63,4 @@ impl<C> Park for Spinning<C> {
     }
 }
 
-/// Makes `$scheduler` a [`Clock`] whenever its parameter `$clock` is one.
-macro_rules! clock_of {
-    ($clock:ident in $scheduler:ident<$($parameter:ident),+>) => {
-        impl<$($parameter),+> Clock for $scheduler<$($parameter),+>
-        where
-            $clock: Clock,
-        {
-            type Instant = $clock::Instant;
-
-            const BITS: u32 = $clock::BITS;
-
-            #[inline]
-            fn now() -> Self::Instant {
-                $clock::now()
-            }
-
-            #[inline]
-            fn ticks_per_second() -> u64 {
-                $clock::ticks_per_second()
-            }
-        }
-    };
-}
-#[cfg(not(localspin_model))]
-pub(super) use clock_of;
-
-clock_of!(C in Spinning<C>);
+clock_of!([C: Clock] Spinning<C> = C);

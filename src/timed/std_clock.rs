@@ -1,4 +1,5 @@
-use crate::clock::{Clock, Reading};
+use crate::clock::{Clock, Reading, clock_of};
+use crate::relax::StdScheduler;
 use std::sync::LazyLock;
 use std::time::Instant;
 
@@ -36,6 +37,8 @@ impl Clock for StdClock {
         1_000_000_000
     }
 }
+
+clock_of!([] StdScheduler = StdClock);
 
 impl Reading for Instant {
     const BITS: u32 = u64::BITS;

@@ -88,6 +88,9 @@ pub type BeforeSleep = fn(&'static Location<'static>, Option<&core::ops::Range<u
 
 /// The working side of [`Wait`](crate::relax::Wait). `spent` counts this wait's earlier pauses.
 pub trait Strategy {
+    /// The innermost strategy, which is the kernel if one was named.
+    type SpinsWith: RelaxStrategy;
+
     /// Gives the CPU to another thread at once, if the strategy ever does so.
     const YIELD: Option<fn()> = None;
 
@@ -98,13 +101,13 @@ pub trait Strategy {
     const BLOCKS: bool = false;
 
     /// How the kernel keeps a task running while it wakes others.
-    const SHIELD: Shield = Shield::NONE;
+    const SHIELD: Shield = <Self::SpinsWith as RelaxStrategy>::SHIELD;
 
     /// The kernel's own tables, if the default ones are not to be used.
-    const TABLES: Option<Tables>;
+    const TABLES: Option<Tables> = Self::SpinsWith::PROFILE.tables;
 
     /// Tells the kernel's diagnostics that the code at the given place may put its task to sleep.
-    const BEFORE_SLEEP: BeforeSleep;
+    const BEFORE_SLEEP: BeforeSleep = Self::SpinsWith::PROFILE.before_sleep;
 
     /// Lets about `units` pauses go by, and returns without being woken.
     fn pause(units: u32, horizon: Horizon, spent: u32);
@@ -116,17 +119,22 @@ pub trait Strategy {
     fn wake(word: Address);
 
     /// A hint at which CPU or thread is calling. Any value is safe.
-    fn cpu() -> usize;
+    #[inline(always)]
+    fn cpu() -> usize {
+        (Self::SpinsWith::PROFILE.cpu)()
+    }
 
     /// A hint at which socket is calling. Any value is safe.
-    fn socket() -> usize;
+    #[inline(always)]
+    fn socket() -> usize {
+        (Self::SpinsWith::PROFILE.socket)()
+    }
 }
 
 impl<R: RelaxStrategy> Strategy for R {
+    type SpinsWith = R;
+
     const YIELDS: bool = R::PROFILE.yields;
-    const SHIELD: Shield = <R as RelaxStrategy>::SHIELD;
-    const TABLES: Option<Tables> = R::PROFILE.tables;
-    const BEFORE_SLEEP: BeforeSleep = R::PROFILE.before_sleep;
 
     #[inline(always)]
     fn pause(units: u32, horizon: Horizon, _spent: u32) {
@@ -153,14 +161,4 @@ impl<R: RelaxStrategy> Strategy for R {
 
     #[inline(always)]
     fn wake(_word: Address) {}
-
-    #[inline(always)]
-    fn cpu() -> usize {
-        (R::PROFILE.cpu)()
-    }
-
-    #[inline(always)]
-    fn socket() -> usize {
-        (R::PROFILE.socket)()
-    }
 }
