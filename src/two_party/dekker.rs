@@ -22,55 +22,41 @@ two_party_lock! {
     /// });
     /// assert_eq!(lock.into_inner(), 2);
     /// ```
-    Dekker, StandingBack
+    Dekker
 }
 
 /// When both flags are up, the side without the turn lowers its own. Leaving passes the turn.
-#[allow(missing_debug_implementations, reason = "it cannot be named outside")]
-pub struct StandingBack(Flags);
-
-impl StandingBack {
-    const fn new() -> Self {
-        Self(Flags::new())
-    }
-
-    #[cold]
-    fn contend<W: Wait>(&self, side: Side) {
-        let mut waiter = Waiter::<W>::new();
-        while self.0.is_raised(side.other()) {
-            if self.0.has_turn(side) {
-                let Ok(()) = waiter.poll(1);
-                continue;
-            }
-            self.0.lower(side);
-            // The original waits for the turn alone, which a side that gives up never passes.
-            while !self.0.has_turn(side) && self.0.is_raised(side.other()) {
-                let Ok(()) = waiter.poll(1);
-            }
-            self.0.raise(side);
+#[cold]
+fn contend<W: Wait>(flags: &Flags, side: Side) {
+    let mut waiter = Waiter::<W>::new();
+    while flags.is_raised(side.other()) {
+        if flags.has_turn(side) {
+            let Ok(()) = waiter.poll(1);
+            continue;
         }
+        flags.lower(side);
+        // The original waits for the turn alone, which a side that gives up never passes.
+        while !flags.has_turn(side) && flags.is_raised(side.other()) {
+            let Ok(()) = waiter.poll(1);
+        }
+        flags.raise(side);
     }
 }
 
 // SAFETY: a side goes in only after raising its flag and then finding the other's down. The turn
 // decides only who stands back.
-unsafe impl Protocol for StandingBack {
+unsafe impl<T: ?Sized, W: Wait> Protocol for Dekker<T, W> {
     #[inline]
-    fn flags(&self) -> &Flags {
-        &self.0
-    }
-
-    #[inline]
-    fn enter<W: Wait>(&self, side: Side) {
-        self.0.raise(side);
-        if self.0.is_raised(side.other()) {
-            self.contend::<W>(side);
+    fn enter(flags: &Flags, side: Side) {
+        flags.raise(side);
+        if flags.is_raised(side.other()) {
+            contend::<W>(flags, side);
         }
     }
 
     #[inline]
-    fn leave(&self, side: Side) {
-        self.0.give_turn(side.other());
-        self.0.lower(side);
+    fn leave(flags: &Flags, side: Side) {
+        flags.give_turn(side.other());
+        flags.lower(side);
     }
 }

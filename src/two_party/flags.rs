@@ -1,7 +1,6 @@
 //! The three variables that Peterson's and Dekker's algorithms both use.
 
 use super::Side;
-use crate::relax::Wait;
 use crate::sync::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use crate::sync::fence;
 pub(super) use crate::tables::section::Flags;
@@ -44,9 +43,7 @@ impl Flags {
 /// After `enter`, or after raising its flag and finding the other's down, a side holds the lock
 /// until its next call. A side that is waiting may instead lower its flag and go.
 pub unsafe trait Protocol {
-    fn flags(&self) -> &Flags;
+    fn enter(flags: &Flags, side: Side);
 
-    fn enter<W: Wait>(&self, side: Side);
-
-    fn leave(&self, side: Side);
+    fn leave(flags: &Flags, side: Side);
 }

@@ -22,12 +22,12 @@
 //!
 //! A waiter watches two words, so it polls: it never sleeps in `wfe` or blocks.
 
-/// Defines a two-party lock over `$protocol`.
+/// Defines a two-party lock, which is left to implement `Protocol`.
 macro_rules! two_party_lock {
-    ($(#[$doc:meta])* $lock:ident, $protocol:ident) => {
+    ($(#[$doc:meta])* $lock:ident) => {
         $(#[$doc])*
         pub struct $lock<T: ?Sized, W = $crate::relax::Spin> {
-            protocol: $protocol,
+            flags: Flags,
             claims: [$crate::two_party::claim::Claim; 2],
             strategy: core::marker::PhantomData<fn() -> W>,
             data: core::cell::UnsafeCell<T>,
@@ -40,7 +40,7 @@ macro_rules! two_party_lock {
             /// An unlocked lock that holds `value`, with both sides unclaimed.
             pub const fn new(value: T) -> Self {
                 Self {
-                    protocol: $protocol::new(),
+                    flags: Flags::new(),
                     claims: [const { $crate::two_party::claim::Claim::new() }; 2],
                     strategy: core::marker::PhantomData,
                     data: core::cell::UnsafeCell::new(value),
@@ -80,12 +80,10 @@ macro_rules! two_party_lock {
 
         impl<T: ?Sized, W: Wait> $crate::two_party::party::Parts for $lock<T, W> {
             type Value = T;
-            type Strategy = W;
-            type Protocol = $protocol;
 
             #[inline]
-            fn parts(&self) -> (&$protocol, *mut T) {
-                (&self.protocol, self.data.get())
+            fn parts(&self) -> (&Flags, *mut T) {
+                (&self.flags, self.data.get())
             }
         }
 

@@ -1,18 +1,15 @@
 use super::Side;
-use super::flags::Protocol;
+use super::flags::{Flags, Protocol};
 use crate::guard::{OnDrop, like_the_value, mapped_guard, mapping, unlocked};
-use crate::relax::Wait;
 use core::fmt;
 use core::marker::PhantomData;
 use core::mem::forget;
 
 /// What a handle needs from its lock. It cannot be named, so cannot be implemented, outside.
-pub trait Parts {
+pub trait Parts: Protocol {
     type Value: ?Sized;
-    type Strategy: Wait;
-    type Protocol: Protocol;
 
-    fn parts(&self) -> (&Self::Protocol, *mut Self::Value);
+    fn parts(&self) -> (&Flags, *mut Self::Value);
 }
 
 /// One side's handle on the lock `L`. It can be sent to another thread, but not copied.
@@ -54,9 +51,9 @@ impl<'a, L: Parts + ?Sized> Party<'a, L> {
     /// Waits for the lock, and holds it until the guard is dropped.
     #[inline]
     pub fn lock(&mut self) -> PartyGuard<'_, L> {
-        let (protocol, _) = self.lock.parts();
-        let on_unwind = OnDrop(|| protocol.flags().lower(self.side));
-        protocol.enter::<L::Strategy>(self.side);
+        let (flags, _) = self.lock.parts();
+        let on_unwind = OnDrop(|| flags.lower(self.side));
+        L::enter(flags, self.side);
         forget(on_unwind);
         PartyGuard { lock: self.lock, side: self.side, value: PhantomData }
     }
@@ -64,7 +61,7 @@ impl<'a, L: Parts + ?Sized> Party<'a, L> {
     /// Takes the lock unless the other side holds or wants it. Two calls that race may both fail.
     #[inline]
     pub fn try_lock(&mut self) -> Option<PartyGuard<'_, L>> {
-        let flags = self.lock.parts().0.flags();
+        let flags = self.lock.parts().0;
         flags.raise(self.side);
         if flags.is_raised(self.side.other()) {
             flags.lower(self.side);
@@ -112,8 +109,8 @@ impl<'a, L: Parts + ?Sized> PartyGuard<'a, L> {
     /// panics. A panic in that wait aborts.
     #[inline]
     pub fn unlocked<U>(this: &mut Self, section: impl FnOnce() -> U) -> U {
-        let (protocol, side) = (this.lock.parts().0, this.side);
-        unlocked!(protocol.leave(side), section, protocol.enter::<L::Strategy>(side))
+        let (flags, side) = (this.lock.parts().0, this.side);
+        unlocked!(L::leave(flags, side), section, L::enter(flags, side))
     }
 
     #[inline]
@@ -139,7 +136,7 @@ mapped_guard! {
 impl<L: Parts + ?Sized> Drop for PartyGuard<'_, L> {
     #[inline]
     fn drop(&mut self) {
-        self.lock.parts().0.leave(self.side);
+        L::leave(self.lock.parts().0, self.side);
     }
 }
 

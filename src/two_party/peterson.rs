@@ -23,20 +23,11 @@ two_party_lock! {
     /// });
     /// assert_eq!(lock.into_inner(), 2);
     /// ```
-    Peterson, GivingWay
+    Peterson
 }
 
-/// Each side gives the turn away on arrival, and the last to do so waits.
-#[allow(missing_debug_implementations, reason = "it cannot be named outside")]
-pub struct GivingWay(Flags);
-
-impl GivingWay {
-    const fn new() -> Self {
-        Self(Flags::new())
-    }
-}
-
-/// The two steps of Peterson's entry, which the critical section's tournament takes too.
+/// The two steps of Peterson's entry, which the critical section's tournament takes too. Each side
+/// gives the turn away on arrival, and the last to do so waits.
 impl Flags {
     #[inline]
     pub(crate) fn give_way(&self, side: Side) {
@@ -64,23 +55,18 @@ impl Flags {
 
 // SAFETY: of two sides that arrive, the one that writes the turn last sees the other's flag, and
 // waits until the other lowers it or arrives again.
-unsafe impl Protocol for GivingWay {
+unsafe impl<T: ?Sized, W: Wait> Protocol for Peterson<T, W> {
     #[inline]
-    fn flags(&self) -> &Flags {
-        &self.0
-    }
-
-    #[inline]
-    fn enter<W: Wait>(&self, side: Side) {
-        self.0.give_way(side);
+    fn enter(flags: &Flags, side: Side) {
+        flags.give_way(side);
         let mut waiter = Waiter::<W>::new();
-        while !self.0.admits(side) {
+        while !flags.admits(side) {
             let Ok(()) = waiter.poll(1);
         }
     }
 
     #[inline]
-    fn leave(&self, side: Side) {
-        self.0.lower(side);
+    fn leave(flags: &Flags, side: Side) {
+        flags.lower(side);
     }
 }
