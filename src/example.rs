@@ -2,11 +2,19 @@
 
 macro_rules! example {
     (lock $name:ident $($arguments:literal)?) => {
+        example!(@ mutex GenericMutex $name $($arguments)?, "*COUNT.lock() += 1;\nassert_eq!(*COUNT.lock(), 1);")
+    };
+    (abortable $name:ident) => {
+        example!(@ mutex GenericMutex $name, "let _held = COUNT.lock();\nassert!(COUNT.lock_unless(|| true).is_none());")
+    };
+    (rwlock $name:ident $($arguments:literal)?) => {
+        example!(@ rwlock GenericRwLock $name $($arguments)?, "*COUNT.write() += 1;\nassert_eq!(*COUNT.read(), 1);")
+    };
+    (@ $module:ident $wrapper:ident $name:ident $($arguments:literal)?, $use:literal) => {
         concat!(
-            "```\nuse localspin::{mutex::GenericMutex, raw::", stringify!($name), "};\n\n",
-            "static COUNT: GenericMutex<", stringify!($name), $($arguments,)? ", u32> = GenericMutex::new(0);\n\n",
-            "*COUNT.lock() += 1;\n",
-            "assert_eq!(*COUNT.lock(), 1);\n```"
+            "```\nuse localspin::{", stringify!($module), "::", stringify!($wrapper), ", raw::", stringify!($name), "};\n\n",
+            "static COUNT: ", stringify!($wrapper), "<", stringify!($name), $($arguments,)? ", u32> = ",
+            stringify!($wrapper), "::new(0);\n\n", $use, "\n```"
         )
     };
     (barrier $name:literal) => {

@@ -67,31 +67,14 @@ pub struct Masked<L, K> {
 /// layer, outside it, or on another lock.
 ///
 /// ```
-/// use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-/// use localspin::kernel::{Kernel, Preemption};
+#[doc = include_str!("example_kernel.txt")]
 /// use localspin::{irq::NoPreempt, mutex::GenericMutex, raw::Ticket};
-///
-/// static PREEMPT_COUNT: AtomicUsize = AtomicUsize::new(0);
-///
-/// struct MyKernel;
-///
-/// // SAFETY: the hooks are safe functions.
-/// unsafe impl Kernel for MyKernel {
-///     const PREEMPTION: Option<Preemption> = Some(Preemption::new(
-///         || _ = PREEMPT_COUNT.fetch_add(1, Relaxed),
-///         || _ = PREEMPT_COUNT.fetch_sub(1, Relaxed),
-///     ));
-///
-///     fn cpu() -> usize {
-///         0
-///     }
-/// }
 ///
 /// let lock = GenericMutex::<NoPreempt<Ticket<MyKernel>, MyKernel>, _>::new(());
 /// let guard = lock.lock();
-/// assert_eq!(PREEMPT_COUNT.load(Relaxed), 1);
+/// assert_eq!(preempt_count(), 1);
 /// drop(guard);
-/// assert_eq!(PREEMPT_COUNT.load(Relaxed), 0);
+/// assert_eq!(preempt_count(), 0);
 /// ```
 ///
 /// It does not compile unless the kernel sets [`Kernel::PREEMPTION`]:

@@ -23,13 +23,7 @@ use crate::wait::{Address, Limit, Waiter};
 ///   Without them a second image stops the program with a message when it queues. A forked process
 ///   is usually caught too, but may corrupt the lock instead.
 ///
-/// ```
-/// use localspin::{mutex::GenericMutex, raw::ClhTry};
-///
-/// let lock: GenericMutex<ClhTry, u32> = GenericMutex::new(0);
-/// let _held = lock.lock();
-/// assert!(lock.lock_unless(|| true).is_none());
-/// ```
+#[doc = example!(abortable ClhTry)]
 pub struct ClhTry<W = Spin> {
     queue: Queue<OnPredecessor, W>,
 }

@@ -24,13 +24,7 @@ use crate::wait::{self, Address, Limit, Waiter};
 ///   Without them a second image stops the program with a message when it queues. A forked process
 ///   cannot always be detected, and may hang or corrupt the lock.
 ///
-/// ```
-/// use localspin::{mutex::GenericMutex, raw::McsTry};
-///
-/// let lock: GenericMutex<McsTry, u32> = GenericMutex::new(0);
-/// let _held = lock.lock();
-/// assert!(lock.lock_unless(|| true).is_none());
-/// ```
+#[doc = example!(abortable McsTry)]
 pub struct McsTry<W = Spin> {
     queue: Queue<OnOwnNode, W>,
 }

@@ -33,13 +33,7 @@ use core::mem;
 ///   Without them a second image stops the program with a message when it queues. A forked process
 ///   is usually caught too, but may corrupt the lock instead.
 ///
-/// ```
-/// use localspin::{mutex::GenericMutex, raw::HmcsT};
-///
-/// let lock: GenericMutex<HmcsT, u32> = GenericMutex::new(0);
-/// let _held = lock.lock();
-/// assert!(lock.lock_unless(|| true).is_none());
-/// ```
+#[doc = example!(abortable HmcsT)]
 pub struct HmcsT<const SOCKETS: usize = 4, const HANDOVERS: u16 = 64, W = Spin> {
     parts: Whole<Parts<SOCKETS, W>>,
 }

@@ -45,14 +45,7 @@ const READER: Count = 1;
 /// - **Atomics:** fetch-and-add, fetch-and-or and compare-and-swap.
 /// - **A panic while waiting:** aborts.
 ///
-/// ```
-/// use localspin::{raw::PhaseFair, rwlock::GenericRwLock};
-///
-/// static ROUTES: GenericRwLock<PhaseFair, u32> = GenericRwLock::new(0);
-///
-/// *ROUTES.write() += 1;
-/// assert_eq!(*ROUTES.read(), 1);
-/// ```
+#[doc = example!(rwlock PhaseFair)]
 pub struct PhaseFair<W = Spin> {
     pub(super) state: AtomicCount,
     draining: Draining,

@@ -78,14 +78,7 @@ const SPILL: Count = 16;
 /// - **Atomics:** fetch-and-add, fetch-and-or, swap and compare-and-swap.
 /// - **A panic while waiting:** aborts.
 ///
-/// ```
-/// use localspin::{raw::Sharded, rwlock::GenericRwLock};
-///
-/// static ROUTES: GenericRwLock<Sharded<8>, [u32; 4]> = GenericRwLock::new([0; 4]);
-///
-/// ROUTES.write()[2] = 7;
-/// assert_eq!(ROUTES.read()[2], 7);
-/// ```
+#[doc = example!(rwlock Sharded "<8>")]
 ///
 /// It does not compile without a shard:
 ///
