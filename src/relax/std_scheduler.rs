@@ -2,7 +2,7 @@
 //!
 //! `unpark` is given only a [`Thread`], so it counts the call in the row of a table that the thread's
 //! number picks. A thread's token is set if that count has changed since it last parked. Threads that
-//! share a row end one another's parks, which a `park` allows. Nothing is allocated, since the
+//! share a row end one another's parks, which a `park` allows. The table is static, since the
 //! allocator may be behind the very lock that is being waited for.
 
 use super::{Park, Scheduler};
@@ -19,7 +19,10 @@ use std::thread::{self, Thread};
 /// Waking a sleeper takes a mutex of the standard library, so is not for signal handlers.
 ///
 /// Its table takes 512 KiB of zeroed memory on 64-bit Linux, and has 16,384 rows, or 32 on a
-/// microcontroller. With more sleepers than rows, each wake-up also wakes others for nothing.
+/// microcontroller. Threads whose numbers pick the same row wake one another for nothing.
+///
+/// Do not use it inside a global allocator. On macOS the standard library's mutex itself allocates, and
+/// on Linux a named thread that has to sleep as it frees its name aborts the program.
 ///
 /// ```
 /// use localspin::relax::{SpinThenBlock, StdScheduler};
