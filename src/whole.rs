@@ -11,7 +11,7 @@ use core::ops::Deref;
 use core::panic::RefUnwindSafe;
 
 /// The fields of a lock, and their padding, in one cell that is at least as aligned as an `A`. Reach
-/// through it to call a field's method, and give `T` itself no method that hands over.
+/// through it to call a field's method, and give a `T` with padding no method that hands over.
 #[repr(transparent)]
 pub(crate) struct Whole<T, A = ()>(UnsafeCell<Aligned<T, A>>);
 

@@ -35,7 +35,14 @@ const CLOSED: usize = WRITER | UPGRADABLE;
 /// - **Atomics:** fetch-and-add and compare-and-swap.
 /// - **A panic while waiting:** unwinds.
 ///
-#[doc = example!(rwlock ReadersFirst)]
+/// ```
+/// use localspin::{raw::ReadersFirst, rwlock::GenericRwLock};
+///
+/// static ROUTES: GenericRwLock<ReadersFirst, u32> = GenericRwLock::new(0);
+///
+/// *ROUTES.write() += 1;
+/// assert_eq!(*ROUTES.read() + *ROUTES.read_recursive(), 2);
+/// ```
 pub struct ReadersFirst<W = Spin> {
     pub(super) state: AtomicUsize,
     strategy: PhantomData<fn() -> W>,
